@@ -22,5 +22,5 @@ console.log(
   `${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.version}. Figures are medians (least to most).`,
 );
 for (const name of names) await (await BENCHMARKS[name]()).run();
-// The serving benchmark leaves its watchdog and its connections open.
+// The serving benchmark leaves its connections open.
 process.exit();

@@ -90,7 +90,7 @@ const p99 = ({ milliseconds }: Tally): number => percentile(milliseconds, 0.99);
 export async function run(): Promise<void> {
   await measureDelays(await mnistStore('delays'));
   const contenders = [await latentstream(mnist.store), await grpcio(graph), await mlserver(graph)];
-  stopAfter(120 + (20 + 15 * ROUNDS) * SECONDS);
+  const finished = stopAfter(120 + WARM_UP_SECONDS + (20 + 15 * ROUNDS) * SECONDS);
   await checkAnswers(contenders);
   const [ours] = contenders[0].variants;
   await closedLoop(ours.port, ours.callFor(row), 64, WARM_UP_SECONDS);
@@ -133,4 +133,5 @@ export async function run(): Promise<void> {
     ],
   );
   await Promise.all(contenders.flatMap(({ variants }) => variants.map(({ process }) => process.stop())));
+  finished();
 }

@@ -88,7 +88,8 @@ class Sliced(Peer):
         nn.init.constant_(self.log_precision, -2 * math.log(0.3))
 
     def forward(self, x: Tensor) -> Tensor:
-        x = (x + 0.1 * torch.randn_like(x)).requires_grad_()
+        # A view, because the counter of operations cannot follow a gradient to a leaf.
+        x = (x + 0.1 * torch.randn_like(x)).requires_grad_().view_as(x)
         direction = (torch.rand_like(x) > 0.5) * 2.0 - 1
         precision = self.log_precision.exp() + 0.05
         (pull,) = torch.autograd.grad(self.energy(x).sum(), x, create_graph=True)

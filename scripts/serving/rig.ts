@@ -28,12 +28,13 @@ process.on('exit', () => {
 });
 process.on('SIGINT', () => process.exit(130)).on('SIGTERM', () => process.exit(143));
 
-/** Ends the run, and all that it started, however it is going. */
-export function stopAfter(seconds: number): void {
-  setTimeout(() => {
+/** Ends the run, and all that it started, however it is going. Returns what calls that off. */
+export function stopAfter(seconds: number): () => void {
+  const timer = setTimeout(() => {
     console.error(`stopped after the limit of ${seconds} s`);
     process.exit(1);
   }, seconds * 1000).unref();
+  return () => clearTimeout(timer);
 }
 
 /** Prints each claim with its verdict, and exits with a failure if any is false. */

@@ -4,7 +4,8 @@ import { onBackend } from './backend-scope.js';
 import { type Engine, type Program, withRows } from './engine.js';
 
 function toArray(tensor: Tensor): NDArray {
-  const values = tensor.dataSync();
+  // A backend may hand back a view of an input.
+  const values = tensor.dataSync().slice();
   return tensor.dtype === 'float32' ? floats(values, tensor.shape) : ints(values, tensor.shape);
 }
 

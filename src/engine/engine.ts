@@ -15,7 +15,10 @@ export interface Program {
 }
 
 export interface Executable {
-  /** Takes at least the program's inputs. Blocks the thread while it computes, although it returns a promise. */
+  /**
+   * Takes at least the program's inputs, and returns arrays that share no memory with them. Blocks the thread while it
+   * computes, although it returns a promise.
+   */
   run(inputs: Arrays): Promise<Arrays>;
   dispose(): Promise<void>;
 }

@@ -46,6 +46,12 @@ export function sliceRows(array: NDArray, start: number, end: number): NDArray {
   };
 }
 
+/** `sliceRows` in memory of its own, for a few rows that outlive a large array. */
+export function copyRows(array: NDArray, start: number, end: number): NDArray {
+  const rows = sliceRows(array, start, end);
+  return { ...rows, data: rows.data.slice() };
+}
+
 export function concatRows(parts: readonly NDArray[]): NDArray {
   if (parts.length === 1) return parts[0];
   const rows = parts.reduce((sum, part) => sum + part.shape[0], 0);

@@ -85,7 +85,11 @@ export class Random {
   /** The same numbers as repeated calls of `uniform`, with the generator held in registers. */
   fillUniform(out: Float32Array | Int32Array): void {
     const w = this.words;
-    let [a, b, c, d] = [w[0], w[1], w[2], w[3]];
+    // Destructuring these would turn them into doubles, and the loop would take three times as long.
+    let a = w[0] | 0;
+    let b = w[1] | 0;
+    let c = w[2] | 0;
+    let d = w[3] | 0;
     for (let i = 0; i < out.length; i++) {
       const result = (((a + b) | 0) + d) | 0;
       d = (d + 1) | 0;
@@ -94,7 +98,10 @@ export class Random {
       c = (((c << 21) | (c >>> 11)) + result) | 0;
       out[i] = ((result >>> 9) + 0.5) * UNIT_23;
     }
-    w.set([a, b, c, d]);
+    w[0] = a;
+    w[1] = b;
+    w[2] = c;
+    w[3] = d;
   }
 
   /** An integer in [0, limit). */
@@ -103,8 +110,38 @@ export class Random {
   }
 
   normal(): number {
-    for (;;) {
-      const word = this.next();
+    return this.normalFrom(this.next());
+  }
+
+  /** The same numbers as repeated calls of `normal`. All but 3% fall inside their layer, and never leave this loop. */
+  fillNormal(out: Float32Array | Int32Array): void {
+    const w = this.words;
+    for (let i = 0; i < out.length; i++) {
+      let a = w[0] | 0;
+      let b = w[1] | 0;
+      let c = w[2] | 0;
+      let d = w[3] | 0;
+      let word = 0;
+      for (; i < out.length; i++) {
+        word = (((a + b) | 0) + d) | 0;
+        d = (d + 1) | 0;
+        a = b ^ (b >>> 9);
+        b = (c + (c << 3)) | 0;
+        c = (((c << 21) | (c >>> 11)) + word) | 0;
+        const x = ((word >> 7) + 0.5) * 2 ** -24 * edges[word & 127];
+        if (Math.abs(x) >= edges[(word & 127) + 1]) break;
+        out[i] = x;
+      }
+      w[0] = a;
+      w[1] = b;
+      w[2] = c;
+      w[3] = d;
+      if (i < out.length) out[i] = this.normalFrom(word);
+    }
+  }
+
+  private normalFrom(first: number): number {
+    for (let word = first; ; word = this.next()) {
       const layer = word & 127;
       const x = ((word >> 7) + 0.5) * 2 ** -24 * edges[layer];
       if (Math.abs(x) < edges[layer + 1]) return x;
@@ -127,6 +164,4 @@ export type Sampler = (random: Random, out: Float32Array | Int32Array) => void;
 
 export const uniformSampler: Sampler = (random, out) => random.fillUniform(out);
 
-export const normalSampler: Sampler = (random, out) => {
-  for (let i = 0; i < out.length; i++) out[i] = random.normal();
-};
+export const normalSampler: Sampler = (random, out) => random.fillNormal(out);

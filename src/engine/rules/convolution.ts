@@ -117,6 +117,7 @@ export const convolutionRules: Rules = {
   Conv2DBackpropFilter: (g, { x, dy }, attrs: Attrs & { filterShape: Four }) => {
     const rows = patches(g, x, reach(slidingOf(x.shape, attrs.filterShape, attrs).map(underFilter)));
     const slopes = reshape(g, dy, [rows.shape[0], dy.shape[3]]);
-    return reshape(g, product(g, rows, slopes, { transA: 1 }), attrs.filterShape);
+    // The runtime copies the transposed factor, so that is the narrow one.
+    return reshape(g, transpose(g, product(g, slopes, rows, { transA: 1 }), [1, 0]), attrs.filterShape);
   },
 };

@@ -1,6 +1,7 @@
 import type { tf } from '../../ops/tf.js';
 import { cast, compare, expand, map } from '../trace/build.js';
 import type { ElementType, Graph, Value } from '../trace/graph.js';
+import { add } from './matmul.js';
 import type { Rule, Rules } from './rule.js';
 
 const unary =
@@ -72,7 +73,7 @@ export const elementwiseRules: Rules = {
     return map(g, 'Add', [map(g, 'Mul', [positive, 1 - alpha]), alpha]);
   },
 
-  Add: binary('Add'),
+  Add: (g, { a, b }) => add(g, a, b),
   Sub: binary('Sub'),
   Multiply: binary('Mul'),
   RealDiv: binary('Div'),

@@ -1,12 +1,30 @@
-import { sizeOf } from '../../ops/array.js';
+import { sameShape, sizeOf } from '../../ops/array.js';
 import { tf } from '../../ops/tf.js';
-import { reshape, transpose } from '../trace/build.js';
+import { concat, map, reshape, transpose } from '../trace/build.js';
 import type { Graph, Value } from '../trace/graph.js';
 import type { Rules } from './rule.js';
 
 function swapLastAxes(g: Graph, x: Value): Value {
   const axes = x.shape.map((_, axis) => axis);
   return transpose(g, x, [...axes.slice(0, -2), ...axes.slice(-2).reverse()]);
+}
+
+const isWeightGradient = ({ op, attributes }: Value): boolean =>
+  op === 'Gemm' && attributes.transA === 1 && attributes.transB === 0;
+
+const stackedIn = (x: Value): readonly Value[] =>
+  x.op === 'Concat' && x.attributes.axis === 0 ? (x.inputs as Value[]) : [x];
+
+/**
+ * a + b. The gradient of a matrix that was used many times is a sum of thin products AᵀB, each as large as the matrix.
+ * With the factors stacked, they are one product.
+ */
+export function add(g: Graph, a: Value, b: Value): Value {
+  if (!isWeightGradient(a) || !isWeightGradient(b) || !sameShape(a.shape, b.shape) || a.depth !== b.depth)
+    return map(g, 'Add', [a, b]);
+  const stack = (side: number): Value =>
+    concat(g, [...stackedIn(a.inputs[side] as Value), ...stackedIn(b.inputs[side] as Value)], 0);
+  return g.node('Gemm', [stack(0), stack(1)], a, a.attributes);
 }
 
 export const matmulRules: Rules = {

@@ -1,5 +1,5 @@
 import { type Engine, type Executable, ROWS, type Specs } from '../../engine/engine.js';
-import { type Arrays, floats, mapValues, type NDArray, sizeOf, zeros } from '../../ops/array.js';
+import { type Arrays, floats, mapValues, type NDArray, sizeOf } from '../../ops/array.js';
 import type { Noise } from '../../ops/noise.js';
 import { Random } from '../../ops/random.js';
 import { scan } from '../../ops/scan.js';
@@ -28,6 +28,9 @@ function flatten({ state = {}, pass = {}, metrics = {} }: PhaseResult<Tensor, Te
  * as every step runs the same loop body, the result does not depend on how steps are split into calls.
  */
 export class CompiledPhase {
+  /** Each draw's memory serves every call. Fresh megabytes for each would keep the garbage collector on a core. */
+  private readonly noise: Map<string, Float32Array> = new Map();
+
   private constructor(
     private readonly executable: Executable,
     private readonly draws: readonly Draw[],
@@ -86,7 +89,8 @@ export class CompiledPhase {
     feeds.step = floats(steps);
     for (const { name, shape, sampler } of this.draws) {
       const size = sizeOf(shape);
-      const { data } = (feeds[name] = zeros([steps.length, ...shape]));
+      const data = this.blankNoise(name, steps.length * size);
+      feeds[name] = floats(data, [steps.length, ...shape]);
       steps.forEach((step, i) => {
         sampler(new Random(this.key.seed, step, this.key.phase, name), data.subarray(i * size, (i + 1) * size));
       });
@@ -98,6 +102,14 @@ export class CompiledPhase {
       pass: mapValues(unprefixed(PASS, outputs), (array) => ({ ...array, shape: array.shape.slice(1) })),
       metrics: steps.map((_, i) => mapValues(metrics, ({ data }) => data[i])),
     };
+  }
+
+  private blankNoise(name: string, length: number): Float32Array {
+    const kept = this.noise.get(name);
+    if (kept && kept.length >= length) return kept.subarray(0, length).fill(0);
+    const fresh = new Float32Array(length);
+    this.noise.set(name, fresh);
+    return fresh;
   }
 
   dispose(): Promise<void> {

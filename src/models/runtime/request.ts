@@ -1,6 +1,7 @@
 /** Checks a call to an endpoint before any of it is computed. */
 import { LatentstreamError } from '../../errors.js';
 import { type Arrays, floats, ints, mapValues, type NDArray, type Shape, sizeOf } from '../../ops/array.js';
+import { allFinite } from '../../ops/finite.js';
 import { ANY_LENGTH, type Endpoint, type Form, type InputSpec } from '../contract.js';
 
 export interface RunOptions {
@@ -50,9 +51,10 @@ function conform(name: string, array: NDArray, spec: InputSpec, rows: number): N
   const { data } = array;
   if (data.length !== rows * width) refuse(name, `holds ${data.length} values, but its shape needs ${rows * width}`);
   const place = (at: number): string => `row ${Math.floor(at / width)}, value ${at % width} is ${data[at]}`;
-  for (let at = 0; at < data.length; at++)
-    if (!Number.isFinite(data[at])) refuse(name, `${place(at)}, not a finite number`);
-  if (dtype === 'float32') return floats(data, [rows, ...shape]);
+  const converted = dtype === 'float32' ? floats(data, [rows, ...shape]) : array;
+  if (!allFinite(converted.data))
+    refuse(name, `${place(converted.data.findIndex((value) => !Number.isFinite(value)))}, not a finite number`);
+  if (dtype === 'float32') return converted;
   const end = limit ?? 2 ** 31;
   const stray = data.findIndex((value) => !Number.isInteger(value) || value < 0 || value >= end);
   if (stray >= 0) refuse(name, `${place(stray)}, not a whole number from 0 to ${end - 1}`);

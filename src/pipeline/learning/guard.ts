@@ -10,9 +10,9 @@ import { LatentstreamError } from '../../errors.js';
 import { type Log, silent } from '../../log.js';
 import type { Metrics } from '../../models/contract.js';
 import type { Snapshot } from '../../models/runtime/learner.js';
-import { type NDArray, sliceRows } from '../../ops/array.js';
+import { copyRows, type NDArray, sliceRows } from '../../ops/array.js';
+import { stayedFinite } from '../../ops/finite.js';
 import type { GuardState } from '../operators/cut.js';
-import { stayedFinite } from './finite.js';
 import type { Trainable } from './shared-learner.js';
 
 export interface GuardOptions {
@@ -102,7 +102,7 @@ export class Guard {
 
   private accept(metrics: readonly Metrics[], batches: NDArray): boolean {
     let { usual, strain } = this.state;
-    const last = sliceRows(batches, metrics.length - 1, metrics.length);
+    const last = copyRows(batches, metrics.length - 1, metrics.length);
     for (const { loss } of metrics) {
       if (!this.isUsual(loss, usual)) return false;
       usual = including(usual, loss, last);

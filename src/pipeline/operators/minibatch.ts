@@ -1,4 +1,4 @@
-import { concatRows, type NDArray, sliceRows, zeros } from '../../ops/array.js';
+import { concatRows, copyRows, type NDArray, sliceRows, zeros } from '../../ops/array.js';
 import type { Batches, Examples } from './messages.js';
 import { type Stage, stage } from './stage.js';
 
@@ -21,7 +21,7 @@ export function minibatch({ batchSize, width, steps, from }: MinibatchOptions): 
       if (count === 0) return [];
       const all = concatRows(waiting);
       const sent = count * batchSize;
-      waiting = [sliceRows(all, sent, rows)];
+      waiting = [copyRows(all, sent, rows)];
       rows -= sent;
       return [{ kind: 'batches', values: { ...sliceRows(all, 0, sent), shape: [count, batchSize, width] } }];
     }

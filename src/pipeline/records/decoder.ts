@@ -3,6 +3,7 @@ import { LatentstreamError } from '../../errors.js';
 import { numberIn, quoted, type Row } from '../../features/row.js';
 import { type Log, silent } from '../../log.js';
 import { type Shape, sizeOf } from '../../ops/array.js';
+import { allFinite } from '../../ops/finite.js';
 import type { Payload } from '../source.js';
 import { AvroReader, avroSchema } from './avro.js';
 import { type ContentType, parseContentType, RECORD_FORMATS, type RecordFormat } from './content-type.js';
@@ -72,8 +73,9 @@ function checked(vector: Vector, shape: Shape | undefined): Vector | Rejection {
   if (shape && sizeOf(shape) !== values.length) {
     return rejected(`it has ${values.length} values instead of ${sizeOf(shape)}`);
   }
-  for (let i = 0; i < values.length; i++) {
-    if (!Number.isFinite(values[i])) return rejected(`value ${i} is ${values[i]}, not a finite float32`);
+  if (!allFinite(values)) {
+    const at = values.findIndex((value) => !Number.isFinite(value));
+    return rejected(`value ${at} is ${values[at]}, not a finite float32`);
   }
   return shape ? { kind: 'vector', values, shape } : vector;
 }

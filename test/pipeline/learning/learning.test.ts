@@ -4,7 +4,7 @@ import type { Snapshot } from '../../../src/models/runtime/learner.js';
 import { floats, type NDArray } from '../../../src/ops/array.js';
 import { Random } from '../../../src/ops/random.js';
 import { calibrationOf } from '../../../src/pipeline/learning/calibration.js';
-import { allFinite } from '../../../src/pipeline/learning/finite.js';
+import { allFinite } from '../../../src/ops/finite.js';
 import { Guard } from '../../../src/pipeline/learning/guard.js';
 import { Pace } from '../../../src/pipeline/learning/pace.js';
 import { promotionOf } from '../../../src/pipeline/learning/promotion.js';
