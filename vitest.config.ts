@@ -4,6 +4,8 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
     setupFiles: ['test/support/seed.ts'],
+    // Vitest cannot read a CommonJS module that is written in TypeScript.
+    alias: { './tfjs.cjs': '@tensorflow/tfjs' },
     env: { ORT_DISABLE_TELEMETRY: '1' },
     pool: 'forks',
     maxWorkers: 2,

@@ -2,6 +2,7 @@
 import '../engine/no-telemetry.js';
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { collectLessOften } from '../engine/heap.js';
 import { COMMANDS } from './commands/index.js';
 import { reportFailure } from './failure.js';
 import { configureLog, type LogFlags } from './logging.js';
@@ -28,6 +29,7 @@ async function exit(status: number): Promise<never> {
   return process.exit(status);
 }
 
+collectLessOften();
 watchOutput();
 process.on('uncaughtException', (error) => void exit(reportFailure(error)));
 const status = await createProgram()

@@ -1,5 +1,5 @@
 /** Replaces the gradients of TensorFlow.js 4.22 that are missing, wrong, or needlessly slow once compiled. */
-import * as tf from '@tensorflow/tfjs';
+import tf from './tfjs.cjs';
 
 type Gradients = Record<string, () => tf.Tensor>;
 

@@ -6,11 +6,6 @@ import { type Tensor, tf } from './tf.js';
 /** Similarities from squared distances, element by element. */
 export type Kernel = (squared: Tensor) => Tensor;
 
-/** exp(-d² / (2 `bandwidth`²)). */
-export function gaussianKernel(bandwidth: number): Kernel {
-  return (squared) => squared.mul(-0.5 / bandwidth ** 2).exp();
-}
-
 /** The sum over `scales` of C / (C + d²). It has a first derivative only, written out to halve the passes over d². */
 export function inverseMultiquadric(scales: readonly number[]): Kernel {
   return (squared) => {

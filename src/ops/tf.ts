@@ -1,5 +1,5 @@
-import * as tf from '@tensorflow/tfjs';
 import { repairGradients } from './gradient-repairs.js';
+import tf from './tfjs.cjs';
 
 // Production mode only silences advice to install tfjs-node, which would otherwise reach every command's stderr.
 tf.env().set('PROD', true);

@@ -5,7 +5,7 @@ import type { CallContext } from './grpc/calls.js';
 import { healthHandlers } from './grpc/health.js';
 import { latentHandlers } from './grpc/latent.js';
 import { type GrpcListener, listenGrpc } from './grpc/listener.js';
-import { HEALTH_SERVICE, INFERENCE_SERVICE, LATENT_SERVICE } from './grpc/protos.js';
+import { HEALTH_SERVICE, INFERENCE_SERVICE, LATENT_SERVICE, packageOf } from './grpc/protos.js';
 import { type HttpListener, listenHttp, type Routes } from './http/listener.js';
 import { builtInRoutes, type RouteContext } from './http/routes.js';
 import { inferenceHandlers } from './inference/handlers.js';
@@ -17,6 +17,10 @@ function observer({ catalogue: { entries, models }, metrics }: RouteContext): Ca
     const name = model?.name || modelName || (models.length === 1 ? models[0].name : '');
     metrics.request(method, entries.has(name) ? name : '', status[code], seconds);
   };
+}
+
+export function loadProtos(): void {
+  [LATENT_SERVICE, INFERENCE_SERVICE, HEALTH_SERVICE].forEach(packageOf);
 }
 
 export function openGrpc(

@@ -105,7 +105,11 @@ export class Server {
     const hiring = this.pools.map(({ crew }) => crew.hire());
     const looking = catalogue.models.map((model) => watchStore(model, watching));
     // gRPC takes a while to load, and the workers can be loading TensorFlow.js meanwhile.
-    const [{ openGrpc, openHttp }] = await Promise.all([import('./ports.js'), ...hiring, ...looking]);
+    const loading = import('./ports.js').then((ports) => {
+      ports.loadProtos();
+      return ports;
+    });
+    const [{ openGrpc, openHttp }] = await Promise.all([loading, ...hiring, ...looking]);
 
     const context = { service: new LatentService(catalogue, config.limits), catalogue, metrics, readiness, log };
     readiness.update(true);

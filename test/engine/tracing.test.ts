@@ -73,6 +73,16 @@ describe('a trace', () => {
     expect(opsOf(({ x }) => ({ g: gradientOf((v) => v.sin().sum(1).mul(3), x) }))).toEqual(['Cos', 'Mul']);
   });
 
+  it('takes the gradient of a matrix that is used many times in one product', async () => {
+    const run: Program['run'] = ({ x }) => {
+      const rounds = (w: Tensor) => [1, 2, 3].reduce((h) => h.matMul(w).tanh().matMul(w, false, true), x);
+      return { g: gradientOf(rounds, tf.range(-6, 6).reshape([4, 3]).div(9)) };
+    };
+    expect(nodesOf(run).filter(({ attributes }) => attributes.transA === 1)).toHaveLength(1);
+    const inputs = { x: floats([0.3, -1, 0.5, 2, 1, 0, -0.2, 0.7], [2, 4]) };
+    expectArraysClose(await evaluate(run, inputs), await evaluate(run, inputs, reference));
+  });
+
   it('holds a loop body once, with what does not change moved out of it', () => {
     const nodes = nodesOf(
       ({ x }) =>

@@ -29,6 +29,10 @@ describe('Random', () => {
     const [filled, single, out] = [new Random(2), new Random(2), new Float32Array(100)];
     filled.fillUniform(out);
     expect([...out, filled.uniform()]).toEqual(Array.from({ length: 101 }, () => single.uniform()));
+    const many = new Float32Array(20_000);
+    filled.fillNormal(many);
+    expect(many).toEqual(many.map(() => single.normal()));
+    expect(filled.uniform()).toBe(single.uniform());
   });
 
   it('gives unrelated streams for neighbouring keys', () => {

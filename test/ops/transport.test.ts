@@ -5,7 +5,7 @@ import { type Arrays, floats, type NDArray } from '../../src/ops/array.js';
 import { gradientOf } from '../../src/ops/autodiff.js';
 import { exactTransport, optimalAssignment } from '../../src/ops/exact-transport.js';
 import { logSoftmax, squaredDistances } from '../../src/ops/math.js';
-import { gaussianKernel, inverseMultiquadric, mmd } from '../../src/ops/mmd.js';
+import { inverseMultiquadric, mmd } from '../../src/ops/mmd.js';
 import { sinkhorn, sinkhornForward } from '../../src/ops/sinkhorn.js';
 import { type Tensor, tf } from '../../src/ops/tf.js';
 import { expectClose } from '../support/arrays.js';
@@ -136,7 +136,7 @@ describe('mmd', () => {
   it('has the unbiased estimate under either kernel', async () => {
     const { gaussian, multiquadric } = await evaluate(
       ({ x, y }) => ({
-        gaussian: mmd(x, y, gaussianKernel(0.8)),
+        gaussian: mmd(x, y, (squared) => squared.mul(-0.5 / 0.8 ** 2).exp()),
         multiquadric: mmd(x, y, inverseMultiquadric(scales)),
       }),
       clouds,

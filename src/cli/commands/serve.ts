@@ -18,6 +18,7 @@ export function addServe(program: Command): void {
     .option('--checkpoints <store>', 'a folder or s3://BUCKET/PREFIX (repeatable, one model each)', repeated);
   addEngineOptions(addConfigOptions(addServeOptions(command))).action(async (flags: object) => {
     const stop = stopSignal();
+    (await import('../../serving/workers/process.js')).startWorkerEarly();
     const { loadConfig } = await import('../config/index.js');
     const { serveStores } = await import('../serving/server.js');
     const { openStores } = await import('../serving/stores.js');

@@ -1,6 +1,6 @@
 import { messageOf } from '../../errors.js';
 import type { Log } from '../../log.js';
-import { WorkerProcess } from './process.js';
+import { newWorker, type WorkerProcess } from './process.js';
 import type { WorkerSetup } from './protocol.js';
 
 const TICK_MS = 100;
@@ -41,7 +41,7 @@ export class Crew {
 
   async hire(): Promise<void> {
     const { engine, modules, name, log } = this.options;
-    const worker = new WorkerProcess();
+    const worker = newWorker();
     this.all.add(worker);
     void worker.exited.then((cause) => {
       if (this.dismiss(worker)) log('error', 'worker.died', `a worker for ${name} stopped (${cause})`, { model: name });

@@ -3,6 +3,7 @@
  * terminated during a run, and because a crash here must not take the server with it.
  */
 import { Socket, type SocketConstructorOpts } from 'node:net';
+import { collectLessOften } from '../../engine/heap.js';
 import { createEngine, type Engine } from '../../engine/index.js';
 import { LatentstreamError, messageOf } from '../../errors.js';
 import type { Predictor } from '../../models/runtime/predictor.js';
@@ -59,6 +60,7 @@ function receive(message: Task | Notice, arrays: Arrays): void {
   } else perform(message, arrays).then(([outcome, parts]) => writeFrame(socket, outcome, parts), fail);
 }
 
+collectLessOften();
 const shared = Buffer.allocUnsafe(MOST_SHARED);
 const read = frameReader(receive, (bytes) =>
   bytes >= LEAST_SHARED && bytes <= MOST_SHARED ? shared.subarray(0, bytes) : Buffer.allocUnsafe(bytes),

@@ -68,3 +68,16 @@ export class WorkerProcess {
     await this.exited;
   }
 }
+
+let early: WorkerProcess | undefined;
+
+/** A worker takes longer to load than the server, so a process that is going to serve can start its first one at once. */
+export function startWorkerEarly(): void {
+  early ??= new WorkerProcess();
+}
+
+export function newWorker(): WorkerProcess {
+  const worker = early?.alive ? early : new WorkerProcess();
+  early = undefined;
+  return worker;
+}

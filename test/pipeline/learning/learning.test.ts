@@ -87,8 +87,8 @@ describe('the guard', () => {
 
 test('allFinite agrees with Number.isFinite', () => {
   fc.assert(
-    fc.property(fc.float32Array(), fc.constantFrom(0, NaN, -Infinity), (values, last) => {
-      const all = Float32Array.of(...values, last);
+    fc.property(fc.float32Array(), fc.constantFrom(0, NaN, -Infinity), fc.nat(), (values, odd, at) => {
+      const all = Float32Array.from([...values].toSpliced(at % (values.length + 1), 0, odd));
       expect(allFinite(all)).toBe(all.every(Number.isFinite));
     }),
   );
