@@ -1,4 +1,5 @@
 /** Replaces the gradients of TensorFlow.js 4.22 that are missing, wrong, or needlessly slow once compiled. */
+// oxlint-disable-next-line import/default -- The rule does not know that `export =` is the default export.
 import tf from './tfjs.cjs';
 
 type Gradients = Record<string, () => tf.Tensor>;
