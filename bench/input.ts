@@ -67,6 +67,7 @@ async function decodingAlone(): Promise<void> {
   );
 }
 
+/** Only a file's first pass is scored for drift, so a file shorter than `records` has less work than the topic. */
 async function againstFile(topic: string, file: string, records: number, flags: readonly string[]): Promise<string[]> {
   const count = ['--records', `${records}`];
   await promisify(execFile)(process.execPath, [
@@ -99,7 +100,7 @@ export async function run(): Promise<void> {
       ],
       [
         `VAE on ${WIDTH} columns`,
-        ...(await againstFile(`kafka://${address}/table`, tableFile(200_000, WIDTH), 1_000_000, ['--model', 'vae'])),
+        ...(await againstFile(`kafka://${address}/table`, tableFile(1_000_000, WIDTH), 1_000_000, ['--model', 'vae'])),
       ],
     ];
     printTable(

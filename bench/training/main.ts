@@ -24,12 +24,14 @@ interface Workload {
   readonly records: number;
   readonly target: number;
   readonly input?: () => string;
+  /** Its name in peers.py, if that is not its own. */
+  readonly peer?: string;
 }
 
 const config = (name: string): string[] => ['--config', fromRoot(`config/${name}.yaml`)];
 const sets = (...settings: string[]): string[] => settings.flatMap((setting) => ['--set', setting]);
 
-/** By the names of peers.py. Each is about ten seconds of work. */
+/** Each is about ten seconds of work. */
 const WORKLOADS: Readonly<Record<string, Workload>> = {
   vae: { title: 'config/vae.yaml', flags: config('vae'), batch: 64, records: 200_000, target: 1.25 },
   large: {
@@ -38,9 +40,15 @@ const WORKLOADS: Readonly<Record<string, Workload>> = {
     ...{ batch: 128, records: 150_000, target: 1.25 },
   },
   table: {
-    title: 'VAE on 32 columns, batch 64',
+    title: 'VAE on 32 columns, five passes',
     flags: ['--model', 'vae'],
     ...{ batch: 64, records: 1_000_000, target: 3, input: () => tableFile(200_000, 32) },
+  },
+  // A record is scored for drift the first time that it is read, which here is every time.
+  stream: {
+    title: 'VAE on 32 columns, one pass',
+    flags: ['--model', 'vae'],
+    ...{ batch: 64, records: 1_000_000, target: 3, input: () => tableFile(1_000_000, 32), peer: 'table' },
   },
   sae: { title: 'config/sae.yaml', flags: config('sae'), batch: 128, records: 100_000, target: 1.25 },
   ssm: { title: 'config/ssm.yaml', flags: config('ssm'), batch: 64, records: 120_000, target: 1.25 },
@@ -76,12 +84,10 @@ function peerOf(name: string, input: string, batch: number): { ask<T = Run>(line
   };
 }
 
-async function compare(
-  name: string,
-  { title, flags, batch, records, target, input: make }: Workload,
-): Promise<string[]> {
-  const input = make?.() ?? mnistFile('train');
-  const peer = peerOf(name, input, batch);
+async function compare(name: string, workload: Workload): Promise<string[]> {
+  const { title, flags, batch, records, target } = workload;
+  const input = workload.input?.() ?? mnistFile('train');
+  const peer = peerOf(workload.peer ?? name, input, batch);
   let steps = 0;
   const ours = async (): Promise<Run> => {
     const run = await train([...flags, '--input', input, '--records', `${records}`]);

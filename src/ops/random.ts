@@ -16,33 +16,42 @@ function avalanche(word: number): number {
   return (word ^ (word >>> 16)) >>> 0;
 }
 
-/** Hashes parts into a key. Not cryptographic. Checkpoints depend on it (held-out choice), so it must never change. */
-export function keyOf(...parts: readonly KeyPart[]): Key {
-  let low = 0x243f6a88;
-  let high = 0x13198a2e;
-  const absorb = (word: number): void => {
-    low = Math.imul(low ^ word, 0x9e3779b1);
-    low = (low << 13) | (low >>> 19);
-    high = Math.imul(high + word, 0x85ebca77) ^ low;
-    high = (high << 17) | (high >>> 15);
-  };
+/** The hash so far. As variables that a closure shares, its words would be boxed at every turn. */
+const hash = new Int32Array(2);
+
+function absorb(word: number): void {
+  const low = Math.imul(hash[0] ^ word, 0x9e3779b1);
+  hash[0] = (low << 13) | (low >>> 19);
+  const high = Math.imul(hash[1] + word, 0x85ebca77) ^ hash[0];
+  hash[1] = (high << 17) | (high >>> 15);
+}
+
+function keyOfAll(parts: readonly KeyPart[]): Key {
+  hash[0] = 0x243f6a88;
+  hash[1] = 0x13198a2e;
   for (const part of parts) {
     if (typeof part === 'number') {
       bits.setFloat64(0, part);
       absorb(bits.getInt32(0));
       absorb(bits.getInt32(4));
-      continue;
+    } else if (typeof part === 'string') {
+      absorb(part.length);
+      for (let i = 0; i < part.length; i++) absorb(part.charCodeAt(i));
+    } else {
+      absorb(part.length);
+      const words = new Int32Array(part.buffer, part.byteOffset, part.length);
+      for (let i = 0; i < words.length; i++) absorb(words[i]);
     }
-    absorb(part.length);
-    if (typeof part === 'string') for (let i = 0; i < part.length; i++) absorb(part.charCodeAt(i));
-    else for (const word of new Int32Array(part.buffer, part.byteOffset, part.length)) absorb(word);
   }
-  return [avalanche(low + avalanche(high)), avalanche(high ^ avalanche(low))];
+  return [avalanche(hash[0] + avalanche(hash[1])), avalanche(hash[1] ^ avalanche(hash[0]))];
 }
+
+/** Hashes parts into a key. Not cryptographic. Checkpoints depend on it (held-out choice), so it must never change. */
+export const keyOf = (...parts: readonly KeyPart[]): Key => keyOfAll(parts);
 
 /** One number in [0, 1) for a key: a coin that always falls the same way for, say, a record's position. */
 export function unitHash(...parts: readonly KeyPart[]): number {
-  return keyOf(...parts)[0] / 2 ** 32;
+  return keyOfAll(parts)[0] / 2 ** 32;
 }
 
 // Ziggurat of 128 equal-area layers under the normal density (Marsaglia and Tsang, 2000).
@@ -62,8 +71,10 @@ export class Random {
   private readonly words: Int32Array = new Int32Array(4);
 
   constructor(...key: readonly KeyPart[]) {
-    const [low, high] = keyOf(...key);
-    this.words.set([0, low, high, 1]);
+    const hashed = keyOfAll(key);
+    this.words[1] = hashed[0];
+    this.words[2] = hashed[1];
+    this.words[3] = 1;
     for (let i = 0; i < 12; i++) this.next();
   }
 

@@ -117,7 +117,10 @@ export const convolutionRules: Rules = {
   Conv2DBackpropFilter: (g, { x, dy }, attrs: Attrs & { filterShape: Four }) => {
     const rows = patches(g, x, reach(slidingOf(x.shape, attrs.filterShape, attrs).map(underFilter)));
     const slopes = reshape(g, dy, [rows.shape[0], dy.shape[3]]);
-    // The runtime copies the transposed factor, so that is the narrow one.
-    return reshape(g, transpose(g, product(g, slopes, rows, { transA: 1 }), [1, 0]), attrs.filterShape);
+    // The runtime copies the transposed factor, so that is the narrow one. It would swap the two back if the result
+    // were transposed as a matrix.
+    const [tall, wide, inputs, outputs] = attrs.filterShape;
+    const outputsFirst = reshape(g, product(g, slopes, rows, { transA: 1 }), [outputs, tall, wide, inputs]);
+    return transpose(g, outputsFirst, [1, 2, 3, 0]);
   },
 };

@@ -1,7 +1,7 @@
 import type { Engine } from '../../engine/engine.js';
 import { toOnnx } from '../../engine/onnx/write.js';
 import { LatentstreamError } from '../../errors.js';
-import { type Arrays, gatherRows, mapValues, type Shape, sizeOf, sliceRows } from '../../ops/array.js';
+import { type Arrays, gatherRows, mapValues, type Shape, sizeOf } from '../../ops/array.js';
 import { type Key, keyOf, Random } from '../../ops/random.js';
 import type { Endpoint, EndpointName, Form, InputSpec, Metrics, Model, ModelSpec } from '../contract.js';
 import type { RatioKind, RoutineContext, RowGraph, RowRoutine, ScoreKind } from '../contract.js';
@@ -25,11 +25,14 @@ export interface ExportedGraph {
 /** Keys a row by its record where it has one, and otherwise by its index. Hashed only if noise is needed. */
 function rowKeys(inputs: Arrays, { seed = 0, index }: RunOptions): (row: number) => Key {
   const records = Object.values(inputs).filter(({ dtype }) => dtype === 'float32');
+  const widths = records.map(({ shape }) => sizeOf(shape.slice(1)));
   const keys: Key[] = [];
   return (row) => {
     if (keys[row]) return keys[row];
     const identity =
-      records.length > 0 ? records.map((array) => sliceRows(array, row, row + 1).data) : [index?.[row] ?? row];
+      records.length > 0
+        ? records.map(({ data }, i) => data.subarray(row * widths[i], (row + 1) * widths[i]))
+        : [index?.[row] ?? row];
     return (keys[row] = keyOf(typeof seed === 'number' ? seed : seed[row], ...identity));
   };
 }

@@ -1,7 +1,7 @@
 import { floats, type NDArray } from '../../ops/array.js';
 
 /** Below this width a loop beats `set`, whose view costs an allocation. */
-const NARROW = 24;
+const NARROW = 64;
 
 export function copyRow(from: NDArray['data'], row: number, to: NDArray['data'], slot: number, width: number): void {
   const [source, target] = [row * width, slot * width];

@@ -42,7 +42,15 @@ export const UINT8: ElementType = {
   },
 };
 
-export const FLOAT32: ElementType = { bytes: 4, read: (bytes) => new Float32Array(new Uint8Array(bytes).buffer) };
+export const FLOAT32: ElementType = {
+  bytes: 4,
+  read(bytes) {
+    // A short copy comes from Node's pool, aligned, at a fraction of the cost of memory of its own.
+    const copy = Buffer.allocUnsafe(bytes.length);
+    copy.set(bytes);
+    return new Float32Array(copy.buffer, copy.byteOffset, bytes.length / 4);
+  },
+};
 
 function converted(code: string, littleEndian: boolean): ElementType {
   const [get, size] = [GETTERS[code], Number(code.slice(1))];
