@@ -88,7 +88,9 @@ async function againstFile(topic: string, file: string, records: number, flags: 
 
 export async function run(): Promise<void> {
   await decodingAlone();
+  // `withBroker` says whether these rows passed, and sets the exit code by them alone.
   const before = process.exitCode;
+  process.exitCode = 0;
   await withBroker(async ({ address }) => {
     const rows = [
       [
@@ -108,6 +110,7 @@ export async function run(): Promise<void> {
       ['model', 'Kafka', 'file', 'ratio'],
       rows,
     );
-    return !before && !process.exitCode;
+    return !process.exitCode;
   });
+  process.exitCode ||= before;
 }

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { collectLessOften } from '../../engine/heap.js';
 import { addConfigOptions, addEngineOptions, repeated, wholeNumber } from '../options.js';
 import { stopSignal, untilAborted } from '../signals.js';
 
@@ -18,6 +19,8 @@ export function addServe(program: Command): void {
     .option('--checkpoints <store>', 'a folder or s3://BUCKET/PREFIX (repeatable, one model each)', repeated);
   addEngineOptions(addConfigOptions(addServeOptions(command))).action(async (flags: object) => {
     const stop = stopSignal();
+    // Less than for training, because under overload the live size includes every request that waits.
+    collectLessOften(2.5);
     (await import('../../serving/workers/process.js')).startWorkerEarly();
     const { loadConfig } = await import('../config/index.js');
     const { serveStores } = await import('../serving/server.js');
