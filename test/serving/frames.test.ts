@@ -1,9 +1,12 @@
+import { closeSync, openSync } from 'node:fs';
 import { PassThrough } from 'node:stream';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { concatRows, floats, ints } from '../../src/ops/tensors/array.js';
+import { type Arrays, concatRows, floats, ints } from '../../src/ops/tensors/array.js';
 import { quantiles } from '../../src/inference/scores.js';
+import { bytesOfArray } from '../../src/serving/grpc/wire.js';
 import { frameReader, writeFrame } from '../../src/serving/workers/frames.js';
+import { openTray } from '../../src/serving/workers/tray.js';
 import { normals } from '../support/arrays.js';
 
 it('frames survive any cutting of the stream, with their parts joined by rows', () => {
@@ -29,6 +32,24 @@ it('frames survive any cutting of the stream, with their parts joined by rows', 
       expect(received).toEqual(expected);
     }),
   );
+});
+
+it.runIf(process.platform === 'linux')('large tensors go by the tray, or by the stream if they cannot', () => {
+  const [tray, unwritable] = [openTray() as number, openSync('package.json', 'r')];
+  const goesByTray = (rows: number, through: number): boolean => {
+    const [stream, received] = [new PassThrough({ highWaterMark: 2 ** 23 }), [] as Arrays[]];
+    const parts = [1, 2].map((seed) => ({ x: normals([rows, 100], seed) }));
+    writeFrame(stream, 'task', parts, through);
+    const bytes = stream.read(stream.readableLength) as Buffer;
+    frameReader((_, arrays) => received.push(arrays), through)(bytes);
+    expect(received.map(({ x }) => bytesOfArray(x).equals(bytesOfArray(concatRows(parts.map(({ x }) => x)))))).toEqual([
+      true,
+    ]);
+    return bytes.length < 100;
+  };
+  expect([2, 300, 100, 6000].map((rows) => goesByTray(rows, tray))).toEqual([false, true, true, false]);
+  expect(goesByTray(300, unwritable)).toBe(false);
+  [tray, unwritable].forEach((file) => closeSync(file));
 });
 
 it('a quantile is the share of held-out scores that are no higher', () => {

@@ -26,6 +26,7 @@ const [LEAST_SHARED, MOST_SHARED] = [2 ** 12, 2 ** 22];
 /** The server can do nothing else while it opens a graph. */
 const MOST_LENT_BYTES = 2 ** 22;
 
+const tray = process.argv[2] ? Number(process.argv[2]) : undefined;
 const predictors = new Map<number, Predictor>();
 let engine: Engine;
 let cancellation = new AbortController();
@@ -75,12 +76,12 @@ function receive(message: Task | Notice, arrays: Arrays): void {
   else if (message.type === 'unload') {
     void predictors.get(message.slot)?.dispose();
     predictors.delete(message.slot);
-  } else perform(message, arrays).then(([outcome, parts]) => writeFrame(socket, outcome, parts), fail);
+  } else perform(message, arrays).then(([outcome, parts]) => writeFrame(socket, outcome, parts, tray), fail);
 }
 
 collectLessOften();
 const shared = Buffer.allocUnsafe(MOST_SHARED);
-const read = frameReader(receive, (bytes) =>
+const read = frameReader(receive, tray, (bytes) =>
   bytes >= LEAST_SHARED && bytes <= MOST_SHARED ? shared.subarray(0, bytes) : Buffer.allocUnsafe(bytes),
 );
 const buffer = Buffer.allocUnsafe(READ_BYTES);

@@ -1,10 +1,12 @@
 import { type ChildProcess, spawn } from 'node:child_process';
+import { closeSync } from 'node:fs';
 import type { Duplex } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { LatentstreamError } from '../../errors.js';
 import type { Arrays } from '../../ops/tensors/array.js';
 import { frameReader, writeFrame } from './frames.js';
-import { type Notice, type Outcome, type Task, WORKER_FD } from './protocol.js';
+import { type Notice, type Outcome, type Task, TRAY_FD, WORKER_FD } from './protocol.js';
+import { openTray } from './tray.js';
 
 const MAIN = fileURLToPath(new URL('../../../dist/serving/workers/main.js', import.meta.url));
 
@@ -19,12 +21,15 @@ export class WorkerProcess {
   alive: boolean = true;
   private readonly child: ChildProcess;
   private readonly channel: Duplex;
+  private tray: number | undefined = openTray();
   private waiting?: { resolve(result: Result): void; reject(error: Error): void };
 
   constructor() {
-    this.child = spawn(process.execPath, [MAIN], { stdio: ['ignore', 'ignore', 'inherit', 'pipe'] });
+    const { tray } = this;
+    const args = tray === undefined ? [MAIN] : [MAIN, `${TRAY_FD}`];
+    this.child = spawn(process.execPath, args, { stdio: ['ignore', 'ignore', 'inherit', 'pipe', tray ?? 'ignore'] });
     this.channel = this.child.stdio[WORKER_FD] as Duplex;
-    const read = frameReader<Outcome>((outcome, arrays) => this.settle(outcome, arrays));
+    const read = frameReader<Outcome>((outcome, arrays) => this.settle(outcome, arrays), tray);
     // A broken channel means a dead worker, which `exited` reports.
     this.channel.on('data', read).on('error', () => {});
     this.exited = new Promise<string>((resolve) => {
@@ -32,6 +37,10 @@ export class WorkerProcess {
       this.child.on('exit', (status, signal) => resolve(signal ?? `status ${status}`));
     }).then((cause) => {
       this.alive = false;
+      // The descriptor's number will soon mean another file, so nothing may read or write it again.
+      this.channel.off('data', read);
+      if (tray !== undefined) closeSync(tray);
+      this.tray = undefined;
       this.waiting?.reject(new LatentstreamError('unavailable', `an inference worker stopped (${cause})`));
       return cause;
     });
@@ -53,7 +62,7 @@ export class WorkerProcess {
   ask(task: Task, parts?: readonly Arrays[]): Promise<Result> {
     return new Promise((resolve, reject) => {
       this.waiting = { resolve, reject };
-      writeFrame(this.channel, task, parts);
+      writeFrame(this.channel, task, parts, this.tray);
     });
   }
 

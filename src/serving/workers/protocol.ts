@@ -5,6 +5,8 @@ import type { EndpointName, Form, ModelSpec } from '../../models/contract.js';
 import type { Description, Job, JobOptions } from '../../inference/versions/executor.js';
 
 export const WORKER_FD = 3;
+/** A worker that has a tray is given this as its argument. */
+export const TRAY_FD = 4;
 
 export interface WorkerSetup {
   readonly engine: EngineOptions;
