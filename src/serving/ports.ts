@@ -16,6 +16,8 @@ import { serverMetadata } from './open-inference/protocol.js';
 import { restOperations } from './open-inference/rest.js';
 import type { Security } from './security.js';
 
+type Shared = Pick<CallContext, 'closing' | 'outbox'>;
+
 function observer({ catalogue: { entries, models }, metrics }: RouteContext): CallContext['observe'] {
   return (method, request, code, seconds) => {
     const { model, modelName } = (request ?? {}) as { model?: { name?: string }; modelName?: string };
@@ -32,14 +34,14 @@ export function openGrpc(
   context: RouteContext,
   config: ServeConfig,
   security: Security,
-  closing: AbortSignal,
+  shared: Shared,
 ): Promise<GrpcListener> {
   const { service, readiness, log } = context;
-  const calls = { log, closing, observe: observer(context) };
+  const calls = { ...shared, log, observe: observer(context) };
   const services = {
     [LATENT_SERVICE]: latentHandlers(service, calls),
     [INFERENCE_SERVICE]: inferenceHandlers(service, readiness, calls),
-    [HEALTH_SERVICE]: healthHandlers(readiness, closing),
+    [HEALTH_SERVICE]: healthHandlers(readiness, shared.closing),
   };
   return listenGrpc(services, config, security, calls, context.catalogue.models.length);
 }
@@ -48,12 +50,12 @@ export function openHttp(
   context: RouteContext,
   config: ServeConfig,
   security: Security,
-  closing: AbortSignal,
+  shared: Shared,
   more?: Routes,
 ): Promise<HttpListener> {
   const { service, readiness, log } = context;
   const operations = [...queryOperations(service), ...restOperations(service, readiness)];
   const description = openApiOperation(operations, serverMetadata().version, security.admits !== undefined);
-  const api = routerOf([...operations, description], config, { log, closing, observe: observer(context) });
+  const api = routerOf([...operations, description], config, { ...shared, log, observe: observer(context) });
   return listenHttp({ ...builtInRoutes(context), ...more }, config, security, log, api);
 }

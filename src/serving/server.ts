@@ -15,6 +15,7 @@ import { createMetrics, type ModelState, type ServerMetrics } from './metrics.js
 import { Catalogue, checkDistinctNames } from '../inference/versions/catalogue.js';
 import { ServedModel } from '../inference/versions/served-model.js';
 import { watchStore } from '../inference/versions/watch.js';
+import { Outbox } from './outbox.js';
 import { Readiness } from './readiness.js';
 import { loadSecurity } from './security.js';
 import { LatentService } from '../inference/service.js';
@@ -113,9 +114,11 @@ export class Server {
     const [{ openGrpc, openHttp }] = await Promise.all([loading, ...hiring, ...looking]);
 
     const context = { service: new LatentService(catalogue, config.limits), catalogue, metrics, readiness, log };
+    const outbox = new Outbox(Math.max(catalogue.models.length * config.queue.bytes, config.limits.messageBytes));
+    const shared = { closing: signal, outbox };
     readiness.update(true);
-    this.grpc = await openGrpc(context, config, security, signal);
-    this.http = await openHttp(context, config, security, signal, routes?.(context));
+    this.grpc = await openGrpc(context, config, security, shared);
+    this.http = await openHttp(context, config, security, shared, routes?.(context));
     this.announce();
   }
 

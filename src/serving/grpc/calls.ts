@@ -2,6 +2,7 @@
 import { setMaxListeners } from 'node:events';
 import { status } from '@grpc/grpc-js';
 import type { Log } from '../../log.js';
+import type { Outbox } from '../outbox.js';
 import type { Method } from './server-call.js';
 import { CLOSING, type Failure, failureOf } from './status.js';
 import type { Message } from './wire.js';
@@ -15,22 +16,25 @@ export interface CallContext {
   readonly log: Log;
   /** Aborts when the server stops taking work. */
   readonly closing: AbortSignal;
+  readonly outbox: Outbox;
   readonly observe: (method: string, request: unknown, code: status, seconds: number) => void;
 }
 
 type Outcome = { readonly response: object } | { readonly failure: Failure };
 
-/** The reason that `signal` aborts with is a Failure. */
+/** The reason that `signal` aborts with is a Failure. Where `send` is given, a reply that it refuses counts as a failure. */
 function measured<Request>(
   context: CallContext,
   method: string,
   handler: Handler<Request>,
-): (request: Request, signal: AbortSignal) => Promise<Outcome> {
-  return async (request, signal) => {
+): (request: Request, signal: AbortSignal, send?: (response: object) => void) => Promise<Outcome> {
+  return async (request, signal, send) => {
     const began = performance.now();
     let outcome: Outcome;
     try {
       outcome = { response: await handler(request, signal) };
+      send?.(outcome.response);
+      if (signal.aborted) outcome = { failure: signal.reason as Failure };
     } catch (error) {
       outcome = { failure: signal.aborted ? (signal.reason as Failure) : failureOf(error, context.log) };
     }
@@ -49,9 +53,8 @@ export function unary<Request>(context: CallContext, method: string, handler: Ha
     call.onRequest((request) => {
       const controller = spare.pop() ?? new AbortController();
       call.onCutShort = (failure) => controller.abort(failure);
-      void answer(request, controller.signal).then((outcome) => {
+      void answer(request, controller.signal, (response) => call.send(response)).then((outcome) => {
         const failure = 'failure' in outcome ? outcome.failure : undefined;
-        if ('response' in outcome) call.send(outcome.response);
         call.end(failure);
         // After any other failure, part of the request may still be on its way to a worker.
         if (!failure || failure.code === status.RESOURCE_EXHAUSTED) call.release();

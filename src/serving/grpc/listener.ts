@@ -71,9 +71,9 @@ function router(
   { observe }: CallContext,
 ): StreamListener {
   const routes = routesOf(services);
-  // Anyone may send a probe, so probes must not be able to fill the intake.
+  // Anyone may send a probe, so probes must not be able to fill the intake. Nor may a full outbox fail them.
   const messageBytes = Math.min(reception.limits.messageBytes, LARGE_BYTES - 1);
-  const ofProbes = { ...reception, limits: { ...reception.limits, messageBytes } };
+  const ofProbes = { ...reception, outbox: undefined, limits: { ...reception.limits, messageBytes } };
   return (stream, headers) => {
     stream.on('error', ignore).on('close', forget);
     if (stream.closed || stream.destroyed) return;
@@ -118,7 +118,7 @@ export async function listenGrpc(
   models: number,
 ): Promise<GrpcListener> {
   const own = Object.entries(named).map(([name, methods]): Service => [definitionOf(name), methods]);
-  const reception = { limits, intake: new Intake(models * queue.bytes), log: context.log };
+  const reception = { limits, intake: new Intake(models * queue.bytes), outbox: context.outbox, log: context.log };
   const onStream = router([...own, ...reflectionOf(Object.keys(named))], reception, security, context);
   const [sessions, sockets] = [new Set<http2.ServerHttp2Session>(), new Set<Socket>()];
 

@@ -2,12 +2,13 @@
  * The server's side of a gRPC call, straight on node:http2. The server of grpc-js takes twice the processor time for a
  * small call, and cannot refuse a large one before it has all been stored.
  */
-import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
+import { constants, type IncomingHttpHeaders, type OutgoingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
 import { type MethodDefinition, status } from '@grpc/grpc-js';
 import { messageOf } from '../../errors.js';
 import type { Limits } from '../../inference/api.js';
 import type { Log } from '../../log.js';
 import { decompress, ENCODINGS } from '../compression.js';
+import type { Outbox } from '../outbox.js';
 import { Deframer, framed, type Packet } from './framing.js';
 import type { Intake } from './intake.js';
 import { EXPIRED, type Failure, failureOf, HUNG_UP, LONGEST_TIMER_MS, RpcError } from './status.js';
@@ -25,6 +26,7 @@ export type Codec = Pick<MethodDefinition<unknown, object>, 'requestDeserialize'
 export interface Reception {
   readonly limits: Limits;
   readonly intake: Intake;
+  readonly outbox?: Outbox;
   readonly log: Log;
 }
 
@@ -98,7 +100,8 @@ export class ServerCall<Request = unknown> {
       if (this.ended) return;
       try {
         if (deframer.midMessage) malformed('the request ends within a message');
-        const { bytes, compressed } = packets[0] ?? miscounted();
+        // This listener lasts until the reply has been read, and must not keep the request for so long.
+        const { bytes, compressed } = packets.pop() ?? miscounted();
         if (!compressed) return deliver(bytes);
         void this.expand(bytes)
           .then(deliver)
@@ -146,15 +149,25 @@ export class ServerCall<Request = unknown> {
 
   /** `onSent` waits for the caller to have room, and is called too if the call has ended. */
   send(response: object, onSent?: () => void): void {
-    if (this.ended) return onSent?.();
+    if (this.ended || this.stream.closed || this.stream.destroyed) return onSent?.();
     try {
       const bytes = framed(this.codec.responseSerialize(response));
+      const release = this.reception.outbox?.hold(bytes.length, () => this.breakOff());
       if (!this.stream.headersSent) this.stream.respond(HEADERS, WITH_TRAILERS);
-      this.stream.write(bytes, onSent);
+      this.stream.write(bytes, () => {
+        release?.();
+        onSent?.();
+      });
     } catch (error) {
       this.fail(error);
       onSent?.();
     }
+  }
+
+  /** A status would wait behind the unread reply. Clients report this code as RESOURCE_EXHAUSTED. */
+  private breakOff(): void {
+    this.stream.close(constants.NGHTTP2_ENHANCE_YOUR_CALM);
+    this.stream.destroy();
   }
 
   /** Ends with OK, or with `failure`. Only the first end counts. */

@@ -15,6 +15,7 @@ import {
   LONGEST_TIMER_MS,
   UNAUTHENTICATED,
 } from '../grpc/status.js';
+import type { Outbox } from '../outbox.js';
 import { Bodies } from './body.js';
 import type { HttpReply, Router } from './listener.js';
 import { type Call, jsonReply, type Operation } from './operation.js';
@@ -52,6 +53,16 @@ function unescaped(parts: Readonly<Record<string, string>> = {}): Call['path'] {
   }
 }
 
+/** It is given no more than it needs, since what it refers to stays in memory until the caller has read the reply. */
+function countUnread(outbox: Outbox, bytes: number, { socket }: IncomingMessage, response: ServerResponse): void {
+  const release = outbox.hold(bytes, () => {
+    socket.destroy();
+    // A reply that waits behind another on its connection has no event of its own.
+    release();
+  });
+  response.on('close', release);
+}
+
 export function routerOf(operations: readonly Operation[], config: ServeConfig, context: CallContext): Router {
   const bodies = new Bodies(config.limits, config.queue.bytes);
   const routes = operations.map((operation) => ({ operation, pattern: patternOf(operation) }));
@@ -85,7 +96,10 @@ export function routerOf(operations: readonly Operation[], config: ServeConfig, 
         body,
         expireAfter,
       };
-      return await operation.answer(call);
+      const reply = await operation.answer(call);
+      if (!operation.open && !request.socket.destroyed)
+        countUnread(context.outbox, Buffer.byteLength(reply.body), request, response);
+      return reply;
     } catch (error) {
       const failure = signal.aborted ? (signal.reason as Failure) : failureOf(error, context.log);
       code = failure.code;
