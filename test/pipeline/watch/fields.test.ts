@@ -24,15 +24,29 @@ describe('times', () => {
     'Fri, 14 Mar 2025 15:09:26 GMT',
     '14 March 2025 15:09:26',
     '14/Mar/2025:16:09:26 +0100',
+    'Fri Mar 14 11:09:26 EDT 2025',
+    'Fri Mar 14 17:09:26 +0200 2025',
+    'Fri Mar 14 2025 20:39:26 GMT+0530 (IST)',
+    '14 Mar 2025 4:09:26 PM +0100',
+    '14 Mar 2025 16:09:26.000 +0100',
+    '15:09:26 14-Mar-2025',
     TIME / 1000,
     TIME,
     TIME * 1000,
     `${TIME}000000`,
   ])('%s is read', (cell) => expect(timeIn(cell)).toBe(TIME));
 
-  test.each(['2025-02-30', '2025-03-14 25:00', 'march', 'pump 7', '', null, 42, 1e30])('%s is no time', (cell) =>
-    expect(timeIn(cell)).toBeNaN(),
+  test.each(['2025-02-30', '29 Feb 2025 10:00', '2025-03-14 25:00', 'march', 'pump 7', '', null, 42, 1e30])(
+    '%s is no time',
+    (cell) => expect(timeIn(cell)).toBeNaN(),
   );
+
+  test('the last days of a month are read where they exist', () =>
+    expect(['29 Feb 2024 10:30', 'Jan 31, 2025', '3 Feb 2025 10:30:31'].map((cell) => timeIn(cell))).toEqual([
+      Date.UTC(2024, 1, 29, 10, 30),
+      Date.UTC(2025, 0, 31),
+      Date.UTC(2025, 1, 3, 10, 30, 31),
+    ]));
 
   test("a spreadsheet's count of days is read", async () => {
     const { lines } = await watched(csv('time,x', '45730.63155,1', '45730.63224,2'));

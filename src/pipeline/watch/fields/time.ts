@@ -7,7 +7,10 @@ const NUMERIC = new RegExp(String.raw`^(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?
 const ISO_TO_THE_28TH = /^\d{4}-\d\d-([01]\d|2[0-8])T\d\d:[0-5]\d:[0-5]\d(\.\d{3})?Z$/;
 const COMPACT = /^((?:19|20)\d\d)(\d\d)(\d\d)(?:t?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?(z|[+-]\d{4})?)?$/i;
 const MONTH_NAME = /\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b/i;
-const HAS_ZONE = /(\b(utc|gmt|[ecmp][sd]t)|\dz|:\d\d ?[+-]\d\d:?\d\d)$/i;
+/** A name, or an offset after the time of day. It need not come last: `date` writes the year after it. */
+const HAS_ZONE = /\b(utc|gmt|[ecmp][sd]t)\b|\dz\b|:\d\d(\.\d+)? ?([ap]m ?)?[+-]\d\d:?\d\d\b/i;
+const LATE_DAY = /(?<![\d:.])(29|30|31)(?![\d:]|\.\d)/;
+const YEAR = /\b((?:19|20)\d\d)\b/;
 const LONGEST_TEXT = 64;
 /** Seconds since 1970 have passed this since 1998. */
 const LEAST_EPOCH = 9e8;
@@ -48,6 +51,15 @@ function fromNumerals(match: RegExpExecArray, dayFirst: boolean | undefined, nea
   return dayFirst === undefined && Math.abs(byDay - near) < Math.abs(byMonth - near) ? byDay : byMonth;
 }
 
+/** A date whose month is written as a word. */
+function fromWords(text: string): number {
+  if (!/\b\d\d?\b/.test(text)) return NaN;
+  // The built-in parser would take 30 February for a day in March.
+  const [month, day, year] = [MONTH_NAME, LATE_DAY, YEAR].map((part) => part.exec(text)?.[1]);
+  if (day && new Date(`${day} ${month} ${year ?? 2000} UTC`).getUTCDate() !== Number(day)) return NaN;
+  return Date.parse(HAS_ZONE.test(text) ? text : `${text} UTC`);
+}
+
 /**
  * Milliseconds since 1970, or NaN. Where `dayFirst` is not given and 01/02/2025 could be either day, it is the one
  * closer to `near`, the time of the record before; and with no such record, the month comes first.
@@ -62,8 +74,7 @@ export function timeIn(cell: Cell, dayFirst?: boolean, near: number = NaN): numb
   const [compact, year, month, day, hour = '00', minute = '00', seconds = '00', zone = ''] = COMPACT.exec(text) ?? [];
   if (compact) return timeIn(`${year}-${month}-${day}T${hour}:${minute}:${seconds}${zone}`);
   if (!MONTH_NAME.test(text) || !/\b\d{4}\b/.test(text)) return fromEpoch(Number(text));
-  const plain = text.replace(/^(\d\d?)\/(\w{3})\/(\d{4}):/, '$1 $2 $3 ');
-  return /\b\d\d?\b/.test(plain) ? Date.parse(HAS_ZONE.test(plain) ? plain : `${plain} UTC`) : NaN;
+  return fromWords(text.replace(/^(\d\d?)\/(\w{3})\/(\d{4}):/, '$1 $2 $3 '));
 }
 
 /** Whether the day and the month of a date could be read either way round. */
