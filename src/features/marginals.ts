@@ -2,16 +2,12 @@
  * A model's smooth law gives nine stars out of five, and never an exact zero. So each number of a sample is moved to
  * the value of the same rank among real records, which keeps how the columns go together.
  */
+import { countUpTo } from '../ops/algebra/search.js';
 import type { NumberColumn } from './schema.js';
 
 /** The place of `value` among `ascending` values, from 0 to 1. */
 export function rankAmong(ascending: Float32Array, value: number): number {
-  let [low, high] = [0, ascending.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (ascending[middle] <= value) low = middle + 1;
-    else high = middle;
-  }
+  const low = countUpTo(ascending, value);
   if (low === 0 || low === ascending.length) return Math.min(1, low);
   return (low - 0.5 + (value - ascending[low - 1]) / (ascending[low] - ascending[low - 1])) / ascending.length;
 }

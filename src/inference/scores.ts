@@ -2,6 +2,7 @@
 import { LatentstreamError } from '../errors.js';
 import { foldName, layoutOf } from '../features/schema.js';
 import type { ScoreKind } from '../models/contract.js';
+import { countUpTo } from '../ops/algebra/search.js';
 import { type Arrays, floats, type NDArray, sameShape } from '../ops/tensors/array.js';
 import { isPlainObject } from '../validate.js';
 import type { Job } from './versions/executor.js';
@@ -10,17 +11,7 @@ import type { LoadedVersion } from './versions/version.js';
 /** For each score, the share of `ascending` that is no higher. NaN ranks lowest. */
 export function quantiles(scores: NDArray, ascending: ArrayLike<number>): NDArray | undefined {
   if (ascending.length === 0) return undefined;
-  return floats(
-    Float32Array.from(scores.data, (score) => {
-      let [low, high] = [0, ascending.length];
-      while (low < high) {
-        const middle = (low + high) >>> 1;
-        if (ascending[middle] <= score) low = middle + 1;
-        else high = middle;
-      }
-      return low / ascending.length;
-    }),
-  );
+  return floats(Float32Array.from(scores.data, (score) => countUpTo(ascending, score) / ascending.length));
 }
 
 /** For the `answer` to a `job` of scores. A version that has no ranking gives each score's plain rank. */
@@ -43,11 +34,12 @@ const NOT_A_DENSITY: Partial<Record<ScoreKind, string>> = {
   reconstruction: 'is a reconstruction error and no density',
 };
 
-/** Intensities get a Bernoulli likelihood by default, which gives probabilities of bits where others give densities. */
-function isDiscrete({ manifest }: LoadedVersion): boolean {
+/** What a score is the logarithm of. Intensities get a Bernoulli likelihood unless the config names another. */
+function measureOf({ manifest }: LoadedVersion): string {
   const { config, data } = manifest.model;
   const likelihood = isPlainObject(config) ? config.likelihood : undefined;
-  return data.range === 'unit' && isPlainObject(likelihood) && likelihood.type !== 'gaussian';
+  if (data.range !== 'unit' || !isPlainObject(likelihood) || likelihood.type === 'gaussian') return 'densities';
+  return `probabilities of ${likelihood.type === 'logistic' ? '8-bit' : 'binary'} records`;
 }
 
 /** What each value of a vector stands for. */
@@ -75,7 +67,7 @@ function whyIncomparable(a: LoadedVersion, b: LoadedVersion): string | undefined
   if (!sameShape(shapes[0], shapes[1]))
     return `their records have shapes [${shapes[0].join(', ')}] and [${shapes[1].join(', ')}]`;
   if (meaningOf(a) !== meaningOf(b)) return 'their columns or categories differ';
-  if (isDiscrete(a) !== isDiscrete(b)) return 'one gives probabilities of binary records and the other densities';
+  if (measureOf(a) !== measureOf(b)) return `one gives ${measureOf(a)} and the other ${measureOf(b)}`;
   return undefined;
 }
 

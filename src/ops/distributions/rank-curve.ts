@@ -3,6 +3,7 @@
  * conformal p-value, which needs no assumption. Below it, the share falls as a generalised Pareto law, the limit law of
  * tails, as far as the size of the sample allows.
  */
+import { countUpTo } from '../algebra/search.js';
 import { floats, type NDArray } from '../tensors/array.js';
 
 /** The lowest distinct values that a tail is fitted to, and the fewest that say anything. */
@@ -99,12 +100,7 @@ export function rankCurve(sample: ArrayLike<number>, { logShares }: { logShares?
 /** The logarithm of the share of usual values that are no higher than `value`. */
 export function logShareOf({ data, shape: [, count] }: NDArray, value: number): number {
   const at = bounded(value);
-  let [low, high] = [0, count];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (data[middle] <= at) low = middle + 1;
-    else high = middle;
-  }
+  const low = countUpTo(data, at, count);
   if (low === 0 || low === count) return data[count + Math.max(0, low - 1)];
   const along = (at - data[low - 1]) / (data[low] - data[low - 1]);
   return data[count + low - 1] + along * (data[count + low] - data[count + low - 1]);
