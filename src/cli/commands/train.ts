@@ -11,7 +11,7 @@ export function addTrainOptions(command: Command): Command {
   command
     .option('--input <source>', 'a file, - for stdin, or kafka://HOST:PORT/TOPIC')
     .option('--out <store>', 'a folder or s3://BUCKET/PREFIX; training resumes if it has a checkpoint')
-    .option('--model <type>', 'one of `latentstream models` (default: vae)')
+    .option('--model <type>', 'one of `latentstream models` (default: by the data, such as mixture for a table)')
     .option('--records <n>', 'stop once this many valid records have been read in total', wholeNumber(1))
     .option('--seed <n>', 'seeds the weights, the noise and the shuffle (default: 0)', wholeNumber())
     .option('--label-column <name>', 'learn from the labels in this column or field, of which any may be missing')
