@@ -4,7 +4,7 @@ import { log } from './logging.js';
 import { OutputClosed } from './output.js';
 
 /** 1 is left for bugs and for failures of the operating system. */
-export const EXIT_STATUS: Readonly<Record<ErrorCode, number>> = {
+const EXIT_STATUS: Readonly<Record<ErrorCode, number>> = {
   invalid: 2,
   not_found: 3,
   unsupported: 4,

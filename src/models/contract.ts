@@ -90,6 +90,8 @@ export interface HostPhaseContext extends HostContext {
 
 /** Work whose control flow depends on data: rejection loops, exact transport, EM, swapping a reservoir. */
 export interface HostPhase extends PhaseBase {
+  /** Set if it computes entries from other state. A mean of several trainers' results will not do, so it is run again. */
+  readonly afterMerge?: boolean;
   host(context: HostPhaseContext): PhaseResult<NDArray, number> | Promise<PhaseResult<NDArray, number>>;
 }
 
@@ -232,6 +234,10 @@ export interface ModelDefinition<Config = unknown> {
    * its `encode` may give `probabilities` and the likeliest `class`. No other endpoint sees a label.
    */
   readonly labelled?: boolean;
+  /** Why several trainers' states cannot be merged by their roles, if they cannot. */
+  readonly unshareable?: string;
+  /** Config that leaves a decision, such as moving a dead code, to the leader of several trainers. */
+  readonly following?: Record<string, unknown>;
   /** Strict objects with a default for every key. */
   readonly schema: z.ZodType<Config>;
   /** Defaults that depend on the data. They lie over the schema's and under the user's keys, `given` unchecked. */

@@ -9,7 +9,7 @@ import type { OutgoingMessage } from '../kafka/sink.js';
 /** A letter that the topic refused for its size would stop the job at the same record for ever. */
 const MOST = { value: 900_000, key: 50_000, text: 4000 };
 
-export const sourceHeaders = ({ stream, offset, part }: Position): Record<string, string> => ({
+const sourceHeaders = ({ stream, offset, part }: Position): Record<string, string> => ({
   'latentstream-stream': stream,
   'latentstream-offset': String(offset),
   ...(part && { 'latentstream-part': String(part.index) }),

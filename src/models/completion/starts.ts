@@ -1,4 +1,5 @@
 /** Where the chains of a completion start: at those of the model's own samples that agree best with the given values. */
+import { total } from '../../ops/algebra/total.js';
 import { chooseBy } from '../../ops/sampling/choice.js';
 import type { NDArray } from '../../ops/tensors/array.js';
 import type { Gapped } from './gaps.js';
@@ -30,7 +31,7 @@ export function chainsFor(
   }
   const reach = (nearest.pop()?.distance ?? 0) * (1 + 1e-6) + 1e-12;
   const [from, heights] = [nearest.map(({ row }) => row), nearest.map(({ distance }) => reach - distance)];
-  const whole = heights.reduce((sum, height) => sum + height, 0);
+  const whole = total(heights);
   // The density is inverse to the volume of the ball that holds the nearest samples.
   const fit = (-given.length / 2) * Math.log(reach);
   if (random) return { from: [from[chooseBy(heights, random.uniform())]], weights: [1], fit };

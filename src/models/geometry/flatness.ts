@@ -1,4 +1,5 @@
 /** How far a decoder is from stretching every direction, at every point, by one factor (Chen et al., 2020). */
+import { identity } from '../../ops/algebra/small-matrices.js';
 import { argsortDescending } from '../../ops/tensors/math.js';
 import type { Noise } from '../../ops/sampling/noise.js';
 import { type Tensor, tf } from '../../ops/tensors/tf.js';
@@ -17,24 +18,22 @@ export function mixUp(code: Tensor, count: number, reach: number, noise: Noise):
 /** The metric JᵀJ of `decode` at each of `points` [n, d], by forward differences of size `step`: [n, d, d]. */
 export function metricAt(decode: (code: Tensor) => Tensor, points: Tensor, step: number): Tensor {
   const [count, latent] = points.shape;
-  const offsets = tf.tensor(identity(latent, step), [latent, latent]).pad([
-    [1, 0],
-    [0, 0],
-  ]);
+  const offsets = identity(latent)
+    .mul(step)
+    .pad([
+      [1, 0],
+      [0, 0],
+    ]);
   const decoded = decode(points.expandDims(1).add(offsets).reshape([-1, latent])).reshape([count, latent + 1, -1]);
   const [here, beside] = tf.split(decoded, [1, latent], 1);
   const differences = beside.sub(here);
   return tf.matMul(differences, differences, false, true).div(step ** 2);
 }
 
-function identity(size: number, scale: number): Float32Array {
-  return Float32Array.from({ length: size * size }, (_, at) => (at % (size + 1) === 0 ? scale : 0));
-}
-
 /** `scale` is c², the mean eigenvalue of all of `metric`, and `penalty` the mean squared distance from c² I. */
 export function flatness(metric: Tensor): { penalty: Tensor; scale: Tensor } {
   const [count, latent] = metric.shape;
-  const unit = tf.tensor(identity(latent, 1), [latent, latent]);
+  const unit = identity(latent);
   const scale = metric
     .mul(unit)
     .sum()

@@ -3,10 +3,9 @@
  * decoder's metric a multiple of the identity. Distances between codes then measure distances along the data.
  */
 import { z } from 'zod';
-import { LatentstreamError } from '../../errors.js';
 import { movingAverage } from '../../ops/tensors/math.js';
 import type { ModelDefinition, ModelSetup } from '../contract.js';
-import { size } from '../parts/config.js';
+import { requirePairs, size } from '../parts/config.js';
 import { sizeDefaults } from '../parts/networks/networks.js';
 import { flatness, metricAt, mixUp } from './flatness.js';
 import { hierarchicalVae, type Penalty, vhp, vhpSchema } from './vhp.js';
@@ -36,8 +35,7 @@ const [SCALE, UNEVENNESS] = ['flatness/scale', 'flatness/unevenness'];
 const DECAY = 0.99;
 
 function flatnessPenalty({ latent, flatness: config }: Config, { batchSize }: ModelSetup): Penalty {
-  if (batchSize < 2)
-    throw new LatentstreamError('invalid', 'train.batchSize: fm-vae mixes pairs, so it needs at least 2');
+  requirePairs('fm-vae', batchSize);
   return {
     state: { [SCALE]: { role: 'statistic', shape: [] }, [UNEVENNESS]: { role: 'statistic', shape: [] } },
     apply: ({ state, code, step, noise, decode }) => {

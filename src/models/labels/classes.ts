@@ -30,6 +30,8 @@ export interface Classes extends Part {
   track(context: GraphPhaseContext): Tensors;
   /** Indices [...] to [..., classes]. */
   oneHot(indices: Tensor): Tensor;
+  /** `values` [rows, width] beside `y` [rows, classes], which is scaled so that its elements have a mean square of 1. */
+  joined(this: void, values: Tensor, y: Tensor): Tensor;
   /** log p(y) plus `logDensity` [rows] of each class in turn, which it is given one-hot for each of `rows`: [rows, classes]. */
   each(state: Tensors, rows: Tensor, logDensity: (y: Tensor) => Tensor): Tensor;
   readonly input: Readonly<Record<'class', InputSpec>>;
@@ -45,6 +47,7 @@ export function classesOf({ data }: ModelSetup): Classes {
   return {
     state: { [SHARES]: { role: 'statistic', shape: [count], init: 1 / count } },
     ...{ count, logShares, oneHot, input },
+    joined: (values, y) => tf.concat([values, y.mul(Math.sqrt(count))], 1),
     track: (context) => {
       const [{ known }, shares] = [labelsOf(context), context.state[SHARES]];
       const move = known.sum(0).sub(shares.mul(known.sum())).div(known.sum().maximum(1));

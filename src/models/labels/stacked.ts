@@ -77,13 +77,12 @@ export function stackedModel(config: StackedConfig, setup: ModelSetup): Model {
   const optimisers = [adam('adam', m1, config.optimiser), adam('classAdam', m2, config.labels.optimiser)];
   const weights = stateOf(...m1, ...m2);
 
-  const joined = (point: Tensor, y: Tensor): Tensor => tf.concat([point, y.mul(Math.sqrt(classes.count))], 1);
   const classify = (state: Tensors, z1: Tensor): Tensor => logSoftmax(classifier.apply(state, z1));
 
   /** A draw of z2 from q(z2 | z1, y), with `fit`, the log-ratio of z1 under p(z1 | y, z2). */
   function explain(state: Tensors, z1: Tensor, y: Tensor, noise: Noise, name: string): Tensors {
-    const z2 = style.draw(styleEncoder.apply(state, joined(z1, y)), noise, name);
-    return { ...z2, fit: code.logRatio(styleDecoder.apply(state, joined(z2.point, y)), z1) };
+    const z2 = style.draw(styleEncoder.apply(state, classes.joined(z1, y)), noise, name);
+    return { ...z2, fit: code.logRatio(styleDecoder.apply(state, classes.joined(z2.point, y)), z1) };
   }
 
   /** -log p(z1), relative to the base law, as M2 bounds it: [rows]. */
@@ -154,7 +153,7 @@ export function stackedModel(config: StackedConfig, setup: ModelSetup): Model {
       }),
       decode: decoding(latent, (state, given) => likelihood.mean(decoder.apply(state, code.pointOf(given)))),
       sample: classes.sampling((state, y, noise) => {
-        const output = styleDecoder.apply(state, joined(style.base(noise, 'style', y.shape[0]), y));
+        const output = styleDecoder.apply(state, classes.joined(style.base(noise, 'style', y.shape[0]), y));
         return likelihood.draw(state, decoder.apply(state, code.draw(output, noise, 'prior').point), noise);
       }),
       score: { kind: 'lower_bound', importanceSamples: config.samples, ...fromData(setup.width, logWeight) },

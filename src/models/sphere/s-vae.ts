@@ -10,7 +10,7 @@ import { logSumExp, movingAverage, pushRows } from '../../ops/tensors/math.js';
 import type { Noise } from '../../ops/sampling/noise.js';
 import { normalise, uniformOnSphere } from '../../ops/distributions/sphere.js';
 import { type Part, stateOf } from '../../ops/tensors/state.js';
-import { type Tensor, type Tensors, tf } from '../../ops/tensors/tf.js';
+import type { Tensor, Tensors } from '../../ops/tensors/tf.js';
 import { drawVonMisesFisher, pairwiseLogRatio, type VonMisesFisher } from '../../ops/distributions/von-mises-fisher.js';
 import type { GraphPhase, Model, ModelDefinition, ModelSetup } from '../contract.js';
 import { vonMisesFisherFrom } from '../labels/laws.js';
@@ -19,6 +19,7 @@ import { optimiserSchema, size } from '../parts/config.js';
 import { decoding, fromData, latentRatio, sampling } from '../parts/endpoints.js';
 import { likelihoodOf, likelihoodSchema } from '../parts/networks/likelihood.js';
 import { decoderNetwork, encoderNetwork, NARROW, networkSchema, sizeDefaults } from '../parts/networks/networks.js';
+import { warmthAt } from '../parts/objectives/variational.js';
 
 const schema = z.strictObject({
   latent: size(1024).min(2).default(11).describe("Numbers in a code: one more than the sphere's dimension."),
@@ -60,7 +61,7 @@ function create(config: Config, setup: ModelSetup): Model {
     name: 'train',
     graph: ({ state, batch, step, noise }) => {
       const x = likelihood.observe(batch, noise);
-      const warmth = warmUpRecords > 0 ? tf.minimum(step.mul(setup.batchSize / warmUpRecords), 1) : tf.scalar(1);
+      const warmth = warmthAt(step, warmUpRecords, setup);
       const { updates, outputs } = optimiser.minimise(state, (live) => {
         const posterior = posteriorOf(live, x);
         const { point, acceptance } = drawVonMisesFisher(posterior, noise, 'posterior');

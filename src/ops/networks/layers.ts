@@ -29,6 +29,11 @@ export function normalInit(deviation: number): Sampler {
   };
 }
 
+/** Fills [..., size, size] with identity matrices. */
+export function identityInit(size: number): Sampler {
+  return (_, out) => out.forEach((__, at) => (out[at] = Number((at % size ** 2) % (size + 1) === 0)));
+}
+
 export function glorotInit(fanIn: number, fanOut: number, gain: number = 1): Sampler {
   return uniformInit(gain * Math.sqrt(6 / (fanIn + fanOut)));
 }

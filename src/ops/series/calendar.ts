@@ -1,5 +1,6 @@
 /** What each column usually is at this time of the day, or of the week. */
-import { clamp, weightOf } from './memory.js';
+import { within } from '../algebra/vector.js';
+import { weightOf } from './memory.js';
 
 /** A slot's mean follows about this many of its latest visits. */
 const VISITS = 7;
@@ -37,7 +38,7 @@ class Profile {
       if (this.count[j] === 0) continue;
       const at = this.at + j;
       this.visits[at] = Math.min(this.visits[at] + 1, VISITS);
-      this.means[at] += (clamp(this.sum[j] / this.count[j], 1e38) - this.means[at]) / this.visits[at];
+      this.means[at] += (within(1e38, this.sum[j] / this.count[j]) - this.means[at]) / this.visits[at];
       this.sum[j] = this.count[j] = 0;
     }
     this.tick = tick;

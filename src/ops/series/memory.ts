@@ -4,5 +4,3 @@ export const MEMORY = 8192;
 export const BLOCK = 16;
 
 export const weightOf = (count: number): number => 1 / Math.min(count, MEMORY);
-
-export const clamp = (value: number, bound: number): number => Math.max(-bound, Math.min(bound, value));

@@ -1,10 +1,11 @@
 /** A group of one series' columns: what each was expected to be, and the signs that something is wrong with them. */
+import { within } from '../algebra/vector.js';
 import { Calendar } from './calendar.js';
 import type { Moment } from './clock.js';
 import { Evidence, Sign, SIGNS } from './evidence.js';
 import { Range, Runs } from './extremes.js';
 import { Forecast } from './forecast.js';
-import { BLOCK, clamp } from './memory.js';
+import { BLOCK } from './memory.js';
 import { Readings } from './readings.js';
 import { Shapes } from './shapes.js';
 import { deviateOf, Yardstick } from './yardstick.js';
@@ -152,7 +153,7 @@ export class Panel {
         if (moment.order === 'next') forecast.follow(j, next);
       } else if (moment.adjacent || forecast.count[j] === 0) {
         const tame =
-          jump.scale[j] > 0 && jump.variance[j] > 0 ? next + clamp(value - next, PULL * jump.scale[j]) : value;
+          jump.scale[j] > 0 && jump.variance[j] > 0 ? next + within(PULL * jump.scale[j], value - next) : value;
         if (age === 0) forecast.learn(j, tame);
         if (age === 0 && moment.seconds !== undefined) calendar.learn(j, tame, forecast.level[j]);
         forecast.follow(j, tame);

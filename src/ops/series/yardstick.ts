@@ -1,6 +1,7 @@
 /** Measures a smoothed vector of errors against the spread and the correlations of its own past. */
 import { cholesky, invertLower } from '../algebra/cholesky.js';
-import { clamp, weightOf } from './memory.js';
+import { within } from '../algebra/vector.js';
+import { weightOf } from './memory.js';
 
 /** A column takes part once this many of its errors have been learned. */
 const FEWEST = 24;
@@ -71,7 +72,7 @@ export class Yardstick {
     this.squares = this.degrees = 0;
     for (let j = 0; j < columns; j++) {
       const known = !Number.isNaN(errors[j]);
-      const error = scale[j] > 0 ? clamp(errors[j], this.cap * scale[j]) : errors[j];
+      const error = scale[j] > 0 ? within(this.cap * scale[j], errors[j]) : errors[j];
       if (known) smoothed[j] += this.rate * (error - smoothed[j]);
       if (scale[j] === 0) continue;
       const row = j * columns;

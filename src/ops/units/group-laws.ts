@@ -1,4 +1,5 @@
 /** The centre and spread of each of many groups, where small ones borrow from the rest (empirical Bayes). */
+import { total } from '../algebra/total.js';
 
 export interface Law {
   readonly centre: number;
@@ -10,7 +11,7 @@ const FARTHEST = 3;
 /** The least variance of log spreads between groups, so that a large group is always believed. */
 const LEAST_VARIETY = 0.002;
 
-const meanOf = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length;
+const meanOf = (values: readonly number[]): number => total(values) / values.length;
 
 function varianceOf(values: readonly number[]): number {
   const mean = meanOf(values);

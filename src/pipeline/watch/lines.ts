@@ -56,7 +56,7 @@ function inTopic(stream: string, offset: number): Omit<Place, 'row'> | undefined
   return stream.includes('/') ? { ...partitionOf(stream), offset } : undefined;
 }
 
-export function incidentLine({ event, incident }: IncidentEvent): IncidentLine {
+function incidentLine({ event, incident }: IncidentEvent): IncidentLine {
   const { id, kind, stream, key, opened, closed, reason, severity, columns } = incident;
   const { time, row } = closed ?? opened;
   const ending = closed && { reason, since: timeText(opened.time) };

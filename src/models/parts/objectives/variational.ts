@@ -38,6 +38,11 @@ export interface Variational extends Part {
   ratio(logDensity: LatentDensity): RatioEndpoint;
 }
 
+/** The progress, from 0 to 1, of a warm-up over so many `records`. */
+export function warmthAt(step: Tensor, records: number, { batchSize }: ModelSetup): Tensor {
+  return records > 0 ? tf.minimum(step.mul(batchSize / records), 1) : tf.scalar(1);
+}
+
 export function variational(config: VariationalConfig, setup: ModelSetup): Variational {
   const { latent, warmUpRecords } = config;
   const encoder = encoderNetwork('encoder', config.network, setup, 2 * latent);
@@ -59,7 +64,7 @@ export function variational(config: VariationalConfig, setup: ModelSetup): Varia
       const { fit, ...drawn } = roundTrip(state, likelihood.observe(batch, noise), noise);
       return { ...drawn, reconstruction: fit.mean().neg() };
     },
-    warmth: (step) => (warmUpRecords > 0 ? tf.minimum(step.mul(setup.batchSize / warmUpRecords), 1) : tf.scalar(1)),
+    warmth: (step) => warmthAt(step, warmUpRecords, setup),
     decode: (state, code) => likelihood.mean(decoder.apply(state, code)),
     generate: (state, code, noise) => likelihood.draw(state, decoder.apply(state, code), noise),
     score: (logPrior) => ({

@@ -6,7 +6,7 @@ import {
   maximisation,
 } from '../../../ops/distributions/mixture.js';
 import type { Mixture, MixtureSums } from '../../../ops/distributions/mixture.js';
-import type { Sampler } from '../../../ops/sampling/random.js';
+import { identityInit } from '../../../ops/networks/layers.js';
 import type { StateEntry } from '../../../ops/tensors/state.js';
 import type { Tensor, Tensors } from '../../../ops/tensors/tf.js';
 import type { HostPhase } from '../../contract.js';
@@ -46,8 +46,7 @@ type Entries<T> = Mixture<T> & MixtureSums<T>;
 
 /** A code's weight in the fit falls by a factor of e over `memory` later records. */
 export function fittedMixture(name: string, count: number, latent: number, memory: number): FittedMixture {
-  const identities: Sampler = (_, out) =>
-    out.forEach((__, at) => (out[at] = Number((at % latent ** 2) % (latent + 1) === 0)));
+  const identities = identityInit(latent);
   const entries: Entries<Omit<StateEntry, 'role'>> = {
     // It starts as one standard normal, and the first fit splits that.
     logWeights: { shape: [count], init: (_, out) => void out.fill(-1e30, 1) },

@@ -4,6 +4,7 @@
  * the series begin again from the records that were held.
  */
 import { isDeepStrictEqual } from 'node:util';
+import { listed } from '../../../features/describe.js';
 import { numberIn, quoted } from '../../../features/row.js';
 import type { Rejection } from '../../../records/parsed.js';
 import { type Given, guessLayout, type Layout, placeOfField, type Reading } from './layout.js';
@@ -13,7 +14,6 @@ import { isAmbiguous } from './time.js';
 
 const HEAD_RECORDS = 256;
 const HEAD_CELLS = 100_000;
-const MOST_LISTED = 12;
 
 export interface GuesserState {
   readonly layout?: Layout;
@@ -22,10 +22,6 @@ export interface GuesserState {
   readonly head?: readonly Reading[];
   readonly latest?: number | null;
 }
-
-const listed = (names: readonly string[]): string =>
-  names.slice(0, MOST_LISTED).join(', ') +
-  (names.length > MOST_LISTED ? ` and ${names.length - MOST_LISTED} more` : '');
 
 function describe(sampler: Sampler, head: readonly Reading[]): string {
   const { clock, time, key, messageKey } = sampler.layout;

@@ -2,6 +2,7 @@
 import { isEpoch } from '../../../features/guess.js';
 import { type Cell, isMissing, numberIn, type Row } from '../../../features/row.js';
 import { foldName } from '../../../features/schema.js';
+import { total } from '../../../ops/algebra/total.js';
 import { isIdName, isPassingName, isPlainTimeName, isTimeName, roleOf } from './names.js';
 import { timeIn } from './time.js';
 
@@ -116,7 +117,7 @@ function roughness(head: readonly Reading[], names: readonly string[], groups: r
   return names.map((name) => {
     const values = cellsOf(head, name).map((cell) => numberIn(cell) ?? NaN);
     const steps = pairs.map(([a, b]) => Math.abs(values[a] - values[b])).filter(Number.isFinite);
-    return steps.reduce((sum, step) => sum + step, 0) / steps.length;
+    return total(steps) / steps.length;
   });
 }
 
