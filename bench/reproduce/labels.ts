@@ -14,9 +14,9 @@ import { UNLABELLED, withLabels } from '../../src/ops/units/labels.js';
 import { USUALLY_KEPT } from '../../src/records/labels/options.js';
 import { MNIST } from '../../scripts/mnist.js';
 import { FIRST_SEED, spread, type Trial, trialOf, verdictOf } from './claims.js';
-import { classify } from './classifier.js';
 import { compiled, type Experiment, type Finding, mean, saveGrid, train } from './harness.js';
 import { compute, firstOfEach } from './measures.js';
+import { classify, imageQuality } from './sample-quality.js';
 
 export const DIGITS = { ...MNIST, labels: { classes: '0123456789'.split(''), kept: USUALLY_KEPT } };
 
@@ -43,12 +43,36 @@ export async function accuracyOf(predictor: Predictor, { held }: Trial): Promise
   return agreement((await predictor.run('encode', { data: held.images })).class.data, held.labels);
 }
 
-/** Asks for each digit in turn, and lets the benchmarks' own classifier name them. The picture has a digit a column. */
-export async function asAsked(predictor: Predictor, { seed }: Trial, count: number = 1000): Promise<number> {
+/** The % of images that are of the digit asked for, and two measures that would show a loss of variety. */
+type Drawn = Record<'asAsked' | 'frechet' | 'recall', number>;
+
+/** The benchmarks' own classifier names the `images`, which should show each digit in turn. */
+async function judged(images: NDArray, { split }: Trial): Promise<Drawn> {
+  const [{ classes }, { frechet, recall }] = [await classify(images), await imageQuality(images, split)];
+  return {
+    asAsked: agreement(
+      classes,
+      classes.map((_, row) => row % 10),
+    ),
+    frechet,
+    recall,
+  };
+}
+
+/** Asks for each digit in turn. The picture has a digit a column. */
+export async function drawnBy(predictor: Predictor, trial: Trial, count: number): Promise<Drawn> {
   const asked = Array.from({ length: count }, (_, row) => row % 10);
-  const { data } = await predictor.run('sample', { class: ints(asked) }, { seed });
+  const { data } = await predictor.run('sample', { class: ints(asked) }, { seed: trial.seed });
   saveGrid(`${predictor.spec.type}-labels`, data, 10);
-  return agreement((await classify(data)).classes, asked);
+  return judged(data, trial);
+}
+
+/** As many training images of each digit, for scale. */
+function realDigits(trial: Trial, count: number): Promise<Drawn> {
+  const rows = labelledRows(trial, count);
+  const byDigit = DIGITS.labels.classes.map((_, digit) => rows.filter((row) => trial.train.labels[row] === digit));
+  const inTurn = rows.map((_, i) => byDigit[i % 10][Math.floor(i / 10)]);
+  return judged(gatherRows(trial.train.images, inTurn), trial);
 }
 
 /** Accuracy is level well before this many steps. */
@@ -88,27 +112,32 @@ export interface Lesson {
   readonly classifies?: { readonly accuracy?: number };
 }
 
-export function fromLabels({ model, labels, records, samples, classifies }: Lesson): Experiment {
+export function fromLabels({ model, labels, records, samples = 1000, classifies }: Lesson): Experiment {
   return async ({ split = 'test', seeds = 3 } = {}) => {
-    const [drawn, ours, alone]: number[][] = [[], [], []];
+    const [drawn, real]: Drawn[][] = [[], []];
+    const [ours, alone]: number[][] = [[], []];
     for (let seed = FIRST_SEED[split]; drawn.length < seeds; seed++) {
       const trial = trialOf(split, seed);
       const predictor = await train({ ...model, data: DIGITS, seed }, examplesOf(trial, labels), records);
-      drawn.push(await asAsked(predictor, trial, samples));
+      drawn.push(await drawnBy(predictor, trial, samples));
+      real.push(await realDigits(trial, samples));
       if (classifies) {
         ours.push(await accuracyOf(predictor, trial));
         alone.push(await labelledAlone(trial, labels));
       }
-      console.error(`${split}, seed ${seed}:`, { asAsked: drawn.at(-1), accuracy: ours.at(-1), alone: alone.at(-1) });
+      console.error(`${split}, seed ${seed}:`, { ...drawn.at(-1), accuracy: ours.at(-1), alone: alone.at(-1) });
     }
     const title = `${labels} labels, ${records} records`;
+    const findingOf = (key: keyof Drawn, measure: string): Finding => {
+      const [a, b] = [drawn, real].map((runs) => runs.map((run) => run[key]));
+      const spreads = [spread(a), spread(b)] as const;
+      return { measure: `${title}: ${measure}, beside real digits`, ours: mean(a), baseline: mean(b), spreads };
+    };
+    const asAsked = findingOf('asAsked', '% of samples that are of the class asked for');
     const findings: Finding[] = [
-      {
-        measure: `${title}: samples of the class asked for, %`,
-        ours: mean(drawn),
-        spreads: [spread(drawn), NaN],
-        target: ['90 or more', mean(drawn) >= 90],
-      },
+      { ...asAsked, target: ['90 or more', asAsked.ours >= 90] },
+      findingOf('frechet', "the samples' Fréchet distance"),
+      findingOf('recall', "the samples' recall in %"),
     ];
     if (!classifies) return findings;
     const [verdict, paper] = [verdictOf(ours, alone, 'higher'), classifies.accuracy];

@@ -1,15 +1,18 @@
 import { describe, expect, it } from 'vitest';
+import { classStyles } from '../../src/models/labels/class-styles.js';
 import { overClasses } from '../../src/models/labels/classes.js';
-import { resolveModel } from '../../src/models/registry.js';
+import { resolveModel, storedModel } from '../../src/models/registry.js';
 import { describeLabels, KEPT, labelMemory, lessonsOf } from '../../src/models/runtime/label-memory.js';
 import { changeOf, merge } from '../../src/models/runtime/merge.js';
+import { Predictor } from '../../src/models/runtime/predictor.js';
 import { Random } from '../../src/ops/sampling/random.js';
-import { type Arrays, floats, ints } from '../../src/ops/tensors/array.js';
+import { type Arrays, floats, ints, mapValues } from '../../src/ops/tensors/array.js';
 import { differentiate } from '../../src/ops/tensors/autodiff.js';
 import { logSoftmax } from '../../src/ops/tensors/math.js';
 import { initialState } from '../../src/ops/tensors/state.js';
 import { tf } from '../../src/ops/tensors/tf.js';
 import { expectClose, meanOf } from '../support/arrays.js';
+import { compiled } from '../support/engines.js';
 import { labelledClusters, TINY_CLASSIFIER } from '../support/labels.js';
 import { draw, fit, type Generator } from '../support/models.js';
 import { evaluateWithNoise } from '../support/noise.js';
@@ -110,6 +113,82 @@ describe.each(['s-vae', 'cs-rae'] as const)('%s with labels', (type) => {
     const { score } = await predictor.run('score', { data: grid }, { samples: 400 });
     expect(6.15 * meanOf(score.data.map(Math.exp))).toBeCloseTo(1, 1);
   });
+});
+
+it("each class's styles keep their own mean and covariance, and an absent class's do not move", async () => {
+  const [styles, rows] = [classStyles('styles', 3, 2), 4000];
+  const tensorsOf = (arrays: Arrays) => mapValues(arrays, ({ data, shape }) => tf.tensor(data, [...shape]));
+  const start = initialState(styles.state, 0);
+  const y = (classOf: (row: number) => number) =>
+    tf
+      .oneHot(
+        Array.from({ length: rows }, (_, row) => classOf(row)),
+        3,
+      )
+      .toFloat();
+  // The means of class 1 are (2, -3) and (4, -1) in turn, and every posterior has a variance of 0.5.
+  const means = Array.from(
+    { length: rows },
+    (_, row) =>
+      [
+        [9, 9],
+        [2, -3],
+        [9, 9],
+        [4, -1],
+      ][row % 4],
+  );
+  const posterior = () => ({ mean: tf.tensor(means), logVariance: tf.fill([rows, 2], Math.log(0.5)) });
+  const moved = await evaluateWithNoise(() =>
+    styles.track(
+      tensorsOf(start),
+      posterior(),
+      y((row) => row % 2),
+    ),
+  );
+  const state = { ...moved, ...styles.derive(moved) };
+  const momentsOf = (label: number) =>
+    evaluateWithNoise((noise) => {
+      const drawn = styles.draw(
+        tensorsOf(state),
+        y(() => label),
+        noise,
+      );
+      const centred = drawn.sub(drawn.mean(0));
+      return { all: tf.concat([drawn.mean(0), tf.matMul(centred, centred, true).div(rows).flatten()]) };
+    });
+  expectClose([...(await momentsOf(1)).all.data], [3, -2, 1.5, 1, 1, 1.5], 0.1);
+  expectClose([...(await momentsOf(2)).all.data], [0, 0, 1, 0, 0, 1], 0.1);
+});
+
+it("cs-rae draws from its classes' styles, and a stored model from its prior", async () => {
+  const { records, data } = labelledClusters(1);
+  const { spec, published } = await fit('cs-rae', { config: SMALL['cs-rae'], records, data, steps: 20 });
+  const { styles, ...older } = (spec.config as { labels: { styles: string } }).labels;
+  const stored = storedModel({ ...spec, config: { ...(spec.config as object), labels: older } });
+  expect([styles, stored.config]).toMatchObject(['fitted', { labels: { styles: 'prior' } }]);
+  const { 'styles/means': means, ...rest } = published.model;
+  const shifted = { ...rest, 'styles/means': { ...means, data: means.data.map((mean) => mean + 1) } };
+  const samples = async (own: typeof spec, state: Arrays) =>
+    (await Predictor.create(own, state, compiled).run('sample', {}, { count: 4 })).data.data;
+  expect(await samples(spec, shifted)).not.toEqual(await samples(spec, published.model));
+  expect(await samples(stored, shifted)).toEqual(await samples(stored, published.model));
+});
+
+it("vq-wae's samples of a class are less varied at a lower temperature, which only images get by default", async () => {
+  const { records, data } = labelledClusters(1);
+  const { spec, published } = await fit('vq-wae', { records, data, steps: 5 });
+  const images = resolveModel({ type: 'vq-wae', data: { shape: [28, 28], range: 'unit', labels: data.labels } });
+  expect([spec.config, images.config]).toMatchObject([
+    { labels: { temperature: 1 } },
+    { labels: { temperature: 0.8 } },
+  ]);
+  const distinctAt = async (temperature: number) => {
+    const config = { ...(spec.config as object), labels: { temperature } };
+    const predictor = Predictor.create({ ...spec, config }, published.model, compiled);
+    const drawn = (await predictor.run('sample', { class: ints(new Int32Array(100)) })).data;
+    return new Set(drawn.data.filter((_, at) => at % drawn.shape[1] === 0)).size;
+  };
+  expect(await distinctAt(0.01)).toBeLessThan((await distinctAt(1)) / 3);
 });
 
 it('refuses what labels cannot give', async () => {

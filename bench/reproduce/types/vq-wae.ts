@@ -27,4 +27,4 @@ export const codesInUse: Experiment = claim({
   sheet: false,
 });
 
-export const labels: Experiment = fromLabels({ model: { type: 'vq-wae' }, labels: 50_000, records: 120_000 });
+export const labels: Experiment = fromLabels({ model: { type: 'vq-wae' }, labels: 50_000, records: 500_000 });

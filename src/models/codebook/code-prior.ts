@@ -21,7 +21,8 @@ export type CodePriorConfig = z.infer<typeof codePriorSchema>;
 export interface CodePrior extends Part {
   /** Exact and normalised: [rows]. */
   logProb(state: Tensors, codes: Tensor): Tensor;
-  sample(state: Tensors, rows: number, noise: Noise): Tensor;
+  /** Logits are divided by `temperature`, so one below 1 favours the likelier codes. */
+  sample(state: Tensors, rows: number, noise: Noise, temperature?: number): Tensor;
   learn(state: Tensors, codes: Tensor): { updates: Tensors; loss: Tensor };
 }
 
@@ -64,14 +65,15 @@ export function codePrior(name: string, config: CodePriorConfig, positions: numb
   return {
     state: stateOf(network, optimiser),
     logProb,
-    sample: (state, rows, noise) => {
+    sample: (state, rows, noise, temperature = 1) => {
       const { write, read, bias, ...shared } = weightsOf(state);
       const uniform = noise.uniform(name, [rows, positions, codes]).transpose([1, 0, 2]);
       const { outputs } = scan(
         { summary: tf.zeros([rows, hidden]) },
         { write, read, bias, uniform },
         ({ summary }, at) => {
-          const chosen = sampleCategorical(logitsOf({ ...shared, ...at }, summary), at.uniform);
+          const logits = logitsOf({ ...shared, ...at }, summary);
+          const chosen = sampleCategorical(temperature === 1 ? logits : logits.div(temperature), at.uniform);
           return { carry: { summary: summary.add(written({ ...shared, ...at }, chosen)) }, outputs: { chosen } };
         },
       );

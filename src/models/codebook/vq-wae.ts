@@ -12,7 +12,7 @@ import { squaredDistances } from '../../ops/tensors/math.js';
 import { type Part, stateOf } from '../../ops/tensors/state.js';
 import type { Tensor, Tensors } from '../../ops/tensors/tf.js';
 import type { GraphPhase, GraphPhaseContext, Model, ModelDefinition, ModelSetup } from '../contract.js';
-import { withClassPrior } from '../labels/class-prior.js';
+import { classPriorDefaults, classPriorSchema, withClassPrior } from '../labels/class-prior.js';
 import { optimiserSchema } from '../parts/config.js';
 import { codeTransport, transportSchema } from './code-transport.js';
 import { gridAutoencoder, gridDefaults, gridKeys, VECTORS } from './grid-autoencoder.js';
@@ -23,6 +23,7 @@ const schema = z.strictObject({
   lambda: z.number().min(0).default(1).describe('Weight of the transport cost. Both terms are means over elements.'),
   transport: transportSchema,
   vectorsPerCode: vectorsPerCodeSchema,
+  labels: classPriorSchema,
   optimiser: optimiserSchema(),
 });
 type Config = z.infer<typeof schema>;
@@ -82,8 +83,8 @@ export const vqWae: ModelDefinition<Config> = {
   summary: 'Vector-quantised autoencoder whose codes share the data evenly, by optimal transport.',
   endpoints: ['encode', 'decode', 'sample', 'score', 'ratio'],
   schema,
-  defaults: gridDefaults,
+  defaults: (setup) => ({ ...gridDefaults(setup), ...classPriorDefaults(setup) }),
   labelled: true,
   create: (config, setup) =>
-    setup.data.labels ? withClassPrior(create(config, setup), config.prior, setup) : create(config, setup),
+    setup.data.labels ? withClassPrior(create(config, setup), config, setup) : create(config, setup),
 };

@@ -2,17 +2,46 @@
  * Class-conditional Sample for a model with a grid of codes: a second autoregressive prior, p(codes | y), which learns
  * from the labelled records. The autoencoder, its own prior and so its score never see a label.
  */
+import { z } from 'zod';
 import { dense } from '../../ops/networks/layers.js';
 import { adam } from '../../ops/optimisers/adam.js';
 import { stateOf } from '../../ops/tensors/state.js';
 import type { Tensor, Tensors } from '../../ops/tensors/tf.js';
 import { codePrior, type CodePriorConfig } from '../codebook/code-prior.js';
 import type { Model, ModelSetup, RowGraph } from '../contract.js';
+import { NARROW } from '../parts/networks/networks.js';
 import * as labels from './classes.js';
 
 const NAME = 'classPrior';
 
-export function withClassPrior(model: Model, config: CodePriorConfig, setup: ModelSetup): Model {
+export const classPriorSchema = z
+  .strictObject({
+    temperature: z
+      .number()
+      .min(0.01)
+      .max(10)
+      .default(1)
+      .describe(
+        "With labels: below 1, a class's samples are more typical and less varied. A new model of images gets 0.8.",
+      ),
+  })
+  .prefault({});
+
+interface Config {
+  readonly prior: CodePriorConfig;
+  readonly labels: z.infer<typeof classPriorSchema>;
+}
+
+/** One unlikely code can make an image another class's. A table's samples should keep their spread instead. */
+export function classPriorDefaults({ data, width }: ModelSetup): Record<string, unknown> {
+  return data.labels && data.range === 'unit' && width > NARROW ? { labels: { temperature: 0.8 } } : {};
+}
+
+export function withClassPrior(
+  model: Model,
+  { prior: config, labels: { temperature } }: Config,
+  setup: ModelSetup,
+): Model {
   const [[encode], [decode]] = [model.endpoints.encode?.forms, model.endpoints.decode?.forms] as RowGraph[][];
   const { shape, limit: codes = 0 } = decode.inputs.codes;
   const classes = labels.classesOf(setup);
@@ -32,7 +61,8 @@ export function withClassPrior(model: Model, config: CodePriorConfig, setup: Mod
 
   const [conditional] = classes.sampling((state, y, noise) => {
     const rows = y.shape[0];
-    return decode.graph({ state, rows, noise, inputs: { codes: prior.sample(given(state, y), rows, noise) } }).data;
+    const drawn = prior.sample(given(state, y), rows, noise, temperature);
+    return decode.graph({ state, rows, noise, inputs: { codes: drawn } }).data;
   }).forms;
 
   return labels.alsoLearning(model, stateOf(weights, shift, optimiser), [conditional], (context) => {

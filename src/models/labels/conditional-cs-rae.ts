@@ -12,14 +12,15 @@ import type { Noise } from '../../ops/sampling/noise.js';
 import { logSoftmax, logSumExp, sampleCategorical } from '../../ops/tensors/math.js';
 import { stateOf } from '../../ops/tensors/state.js';
 import { type Tensor, type Tensors, tf } from '../../ops/tensors/tf.js';
-import type { GraphPhase, Model, ModelSetup } from '../contract.js';
+import type { GraphPhase, GraphPhaseContext, Model, ModelSetup } from '../contract.js';
 import { size } from '../parts/config.js';
 import { decoding, fromData } from '../parts/endpoints.js';
 import { likelihoodOf } from '../parts/networks/likelihood.js';
 import { decoderNetwork, encoderNetwork, type NetworkConfig } from '../parts/networks/networks.js';
-import type { Variational, VariationalConfig } from '../parts/objectives/variational.js';
-import { type LearnedMixture, mixtureLogDensity } from '../parts/priors/mixture-prior.js';
+import { type Variational, type VariationalConfig, warmthAt } from '../parts/objectives/variational.js';
+import { drawFromMixture, type LearnedMixture, mixtureLogDensity } from '../parts/priors/mixture-prior.js';
 import { rejecting, rejectionKeys } from './class-rejection.js';
+import { classStyles } from './class-styles.js';
 import * as labels from './classes.js';
 
 export const conditionalSchema = z
@@ -27,6 +28,12 @@ export const conditionalSchema = z
     alpha: z.number().min(0).default(30).describe("With labels: weight of the classifier's cross-entropy."),
     beta: z.number().min(0).default(1).describe("With labels: weight of the classifier's KL from the classes' shares."),
     terms: size(256).min(2).default(2).describe('With labels: classes tried for an unlabelled record in a step.'),
+    styles: z
+      .enum(['prior', 'fitted'])
+      .default('prior')
+      .describe(
+        "With labels: Sample draws a style from the prior, as in the paper, or from a Gaussian fitted to its class's styles. A new model gets `fitted`.",
+      ),
     ...rejectionKeys,
   })
   .prefault({});
@@ -60,9 +67,8 @@ export function conditionalModel(
   const decoder = decoderNetwork('decoder', network, setup, latent + classes.count);
   const likelihood = likelihoodOf(config.likelihood, setup);
 
-  const joined = (values: Tensor, y: Tensor): Tensor => tf.concat([values, y.mul(Math.sqrt(classes.count))], 1);
   const posterior = (state: Tensors, h: Tensor, y: Tensor): gaussian.Gaussian =>
-    gaussian.gaussianFrom(encoder.apply(state, joined(h, y)));
+    gaussian.gaussianFrom(encoder.apply(state, classes.joined(h, y)));
 
   function infer(state: Tensors, x: Tensor): gaussian.Gaussian & { logQ: Tensor } {
     const h = features.apply(state, x);
@@ -73,11 +79,19 @@ export function conditionalModel(
   const prior = priorOf({ posterior: infer });
   const weights = [features, head, encoder, decoder, likelihood, prior];
   const optimiser = adam('adam', weights, config.optimiser);
+  const styles = config.labels.styles === 'fitted' ? classStyles('styles', classes.count, latent) : undefined;
 
   function roundTrip(state: Tensors, { x, h, y }: Tensors, noise: Tensor): gaussian.Gaussian & Tensors {
     const q = posterior(state, h, y);
     const code = gaussian.reparameterise(q, noise);
-    return { ...q, code, fit: likelihood.logProb(state, decoder.apply(state, joined(code, y)), x) };
+    return { ...q, code, fit: likelihood.logProb(state, decoder.apply(state, classes.joined(code, y)), x) };
+  }
+
+  /** Each record counts for one class, which is drawn from the `belief` about it. */
+  function followStyles({ state, noise }: GraphPhaseContext, h: Tensor, belief: Tensor): Tensors {
+    if (!styles) return {};
+    const y = classes.oneHot(sampleCategorical(belief, noise.uniform('styles', belief.shape)));
+    return styles.track(state, posterior(state, h, y), y);
   }
 
   const train: GraphPhase = {
@@ -86,7 +100,7 @@ export function conditionalModel(
       const { state, step, noise } = context;
       const { records, known } = labels.labelsOf(context);
       const x = likelihood.observe(records, noise);
-      const warmth = warmUpRecords > 0 ? tf.minimum(step.mul(setup.batchSize / warmUpRecords), 1) : tf.scalar(1);
+      const warmth = warmthAt(step, warmUpRecords, setup);
       const { updates, outputs } = optimiser.minimise(state, (live) => {
         const h = features.apply(live, x);
         const logQ = logSoftmax(head.apply(live, h));
@@ -102,9 +116,10 @@ export function conditionalModel(
         const classKl = labels.classDivergence(belief, classes.logShares(state)).mean();
         const classification = labels.crossEntropy(logQ, known);
         const loss = cost.mean().add(classKl.mul(config.labels.beta)).add(classification.mul(config.labels.alpha));
-        return { loss, classKl, classification };
+        return { loss, classKl, classification, h, belief };
       });
-      return { state: { ...updates, ...classes.track(context) }, metrics: outputs };
+      const { h, belief, ...metrics } = outputs;
+      return { state: { ...updates, ...classes.track(context), ...followStyles(context, h, belief) }, metrics };
     },
   };
 
@@ -120,14 +135,14 @@ export function conditionalModel(
   }
 
   const [ofClass, ofAny] = classes.sampling((state, y, noise) => {
-    const uniform = noise.uniform('component', [y.shape[0], prior.count]);
-    const code = prior.draw(state, sampleCategorical(prior.logWeights(state).expandDims(0), uniform), noise);
-    return likelihood.draw(state, decoder.apply(state, joined(code, y)), noise);
+    const code = styles?.draw(state, y, noise) ?? drawFromMixture(prior, state, y.shape[0], noise).latent;
+    return likelihood.draw(state, decoder.apply(state, classes.joined(code, y)), noise);
   }).forms;
 
   return {
-    state: stateOf(...weights, classes, optimiser),
+    state: stateOf(...weights, classes, optimiser, ...(styles ? [styles] : [])),
     phases: [train],
+    ...(styles && { derive: ({ state }) => styles.derive(state) }),
     endpoints: {
       // The decoder needs the class, so a code ends with the classes' probabilities.
       encode: labels.classifying(setup.width, (state, x) => {
@@ -136,9 +151,9 @@ export function conditionalModel(
       }),
       decode: decoding(latent + classes.count, (state, code) => {
         const [style, y] = tf.split(code, [latent, classes.count], 1);
-        return likelihood.mean(decoder.apply(state, joined(style, y)));
+        return likelihood.mean(decoder.apply(state, classes.joined(style, y)));
       }),
-      // A style can carry a class of its own, which the decoder then follows, so the classifier vets each draw.
+      // The decoder can follow the style against the class, so the classifier vets each draw.
       sample: { forms: [rejecting(ofClass, (state, x) => infer(state, x).logQ, config.labels, setup), ofAny] },
       score: { kind: 'lower_bound', importanceSamples: config.samples, ...fromData(setup.width, logWeight) },
     },

@@ -117,7 +117,7 @@ export const csRae: ModelDefinition<Config> = {
   summary: 'Autoencoder held to a Gaussian mixture prior by the closed-form Cauchy-Schwarz divergence.',
   endpoints: ['encode', 'decode', 'sample', 'score', 'ratio'],
   schema,
-  defaults: sizeDefaults,
+  defaults: (setup) => ({ ...sizeDefaults(setup), ...(setup.data.labels && { labels: { styles: 'fitted' } }) }),
   labelled: true,
   create,
 };

@@ -84,7 +84,11 @@ export function componentLogDensities(mixture: Mixture<Tensor>, z: Tensor): Tens
 }
 
 /** A draw from each row's `component` [n], given standard `normal` noise [n, d]. */
-export function drawFromComponents({ means, roots }: Mixture<Tensor>, component: Tensor, normal: Tensor): Tensor {
+export function drawFromComponents(
+  { means, roots }: Pick<Mixture<Tensor>, 'means' | 'roots'>,
+  component: Tensor,
+  normal: Tensor,
+): Tensor {
   return tf.matMul(roots.gather(component), normal.expandDims(2)).squeeze([2]).add(means.gather(component));
 }
 
