@@ -2,9 +2,9 @@
 import { randomUUID } from 'node:crypto';
 import type { SourceChunk } from '../records/source.js';
 import { streamOf } from './address.js';
-import type { OutgoingMessage } from './client/writer.js';
 import type { KafkaOptions } from './config.js';
 import { connectionOf } from './connection.js';
+import { type OutgoingMessage, packMessages } from './outgoing.js';
 import { kafkaSource } from './source.js';
 import { ClientThread } from './thread.js';
 
@@ -24,7 +24,7 @@ export function piecesOf(address: string, sender: string, bytes: Uint8Array): Ou
   const count = Math.max(1, Math.ceil(bytes.length / PIECE_BYTES));
   return Array.from({ length: count }, (_, index) => ({
     key: Buffer.from([address, sender, index, count].join(' ')),
-    value: new Uint8Array(bytes.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES)),
+    value: bytes.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES),
   }));
 }
 
@@ -66,7 +66,7 @@ export class Exchange {
   /** `address` has no spaces. */
   send(partition: number, address: string, bytes: Uint8Array): Promise<void> {
     const pieces = piecesOf(address, this.sender, bytes).map((piece) => ({ ...piece, partition }));
-    return this.writer.call('send', pieces);
+    return this.writer.call('send', packMessages(pieces));
   }
 
   /** What is sent after this resolves. A broker that fails may lose some of it, so senders must ask for answers. */

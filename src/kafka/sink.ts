@@ -1,7 +1,7 @@
 import { LatentstreamError } from '../errors.js';
-import type { OutgoingMessage } from './client/writer.js';
 import type { KafkaOptions } from './config.js';
 import { connectionOf } from './connection.js';
+import { type OutgoingMessage, packMessages } from './outgoing.js';
 import { ClientThread, within } from './thread.js';
 
 export type { OutgoingMessage };
@@ -13,10 +13,6 @@ export interface KafkaSink {
   close(graceMs?: number): Promise<void>;
 }
 
-/** A view is cloned with the whole buffer behind it, which may be far larger. */
-const compact = (bytes: Uint8Array | undefined): Uint8Array | undefined =>
-  bytes && bytes.length < bytes.buffer.byteLength ? new Uint8Array(bytes) : bytes;
-
 /** Writes to one topic. Keys choose partitions as in the Java client. An empty send checks the connection. */
 export function kafkaSink(url: string, options: KafkaOptions = {}): KafkaSink {
   const connection = connectionOf(url, options);
@@ -25,8 +21,7 @@ export function kafkaSink(url: string, options: KafkaOptions = {}): KafkaSink {
   let settled: Promise<unknown> = Promise.resolve();
   return {
     send(messages) {
-      const own = messages.map((message) => ({ ...message, key: compact(message.key), value: compact(message.value) }));
-      const sent = writer.call('send', own);
+      const sent = writer.call('send', packMessages(messages));
       settled = sent.catch(() => {});
       return sent;
     },

@@ -1,9 +1,11 @@
 /** Kafka's record batches (message format 2). They wait compressed, and are opened one at a time. */
+import crc32c from 'crc-32/crc32c.js';
 import { LatentstreamError, messageOf } from '../../errors.js';
+import type { EncodedMessage } from '../outgoing.js';
 import type { RawRecord } from '../packed.js';
 import { CODECS } from './codecs.js';
 import { Cursor } from './cursor.js';
-import { crc32c } from './kafkajs.js';
+import { Pen, varintLength } from './pen.js';
 
 export interface Batch {
   readonly first: number;
@@ -25,6 +27,11 @@ export interface Batch {
   readonly body: Buffer;
 }
 
+export interface Identity {
+  readonly producerId: string;
+  readonly producerEpoch: number;
+}
+
 export interface AbortedTransaction {
   readonly producer: bigint;
   readonly first: number;
@@ -41,9 +48,14 @@ const AT = {
   firstTime: 27,
   lastTime: 35,
   producer: 43,
+  producerEpoch: 51,
+  sequence: 53,
   count: 57,
   body: 61,
 };
+
+/** The most bytes of a record that come before its key. */
+export const RECORD_OVERHEAD = 24;
 
 /** The whole batches in `bytes`. A fetch cuts the last one short wherever its size limit falls. */
 export function splitBatches(stream: string, bytes: Buffer): Batch[] {
@@ -63,7 +75,7 @@ export function splitBatches(stream: string, bytes: Buffer): Batch[] {
       first,
       next: first + rest.readInt32BE(AT.lastDelta) + 1,
       epoch: rest.readInt32BE(AT.epoch),
-      damaged: crc32c(rest.subarray(AT.attributes, size)) !== rest.readUInt32BE(AT.checksum),
+      damaged: crc32c.buf(rest.subarray(AT.attributes, size)) !== rest.readInt32BE(AT.checksum),
       count: rest.readInt32BE(AT.count),
       codec: attributes & 7,
       time: Number(rest.readBigInt64BE(attributes & 8 ? AT.lastTime : AT.firstTime)),
@@ -119,4 +131,33 @@ export function recordsOf(
     const batch = `the batch at offset ${first} of ${stream} (compression: ${CODECS[codec]?.name ?? codec})`;
     throw new LatentstreamError('corrupt', `cannot read ${batch}: ${messageOf(error)}`);
   }
+}
+
+/** An uncompressed batch of at least one message. The broker fills in its offset and epoch. */
+export function encodeBatch(messages: readonly EncodedMessage[], producer: Identity, sequence: number): Buffer {
+  const pen = new Pen(messages.reduce((sum, { fields }) => sum + RECORD_OVERHEAD + fields.length, AT.body));
+  const [{ timestamp: first }] = messages;
+  pen.bytes(new Uint8Array(AT.body));
+  messages.forEach(({ fields, timestamp }, index) => {
+    pen.varint(1 + varintLength(timestamp - first) + varintLength(index) + fields.length);
+    pen.varint(0);
+    pen.varint(timestamp - first);
+    pen.varint(index);
+    pen.bytes(fields);
+  });
+  const batch = pen.written;
+  batch.writeInt32BE(batch.length - AT.epoch, AT.length);
+  batch[AT.magic] = 2;
+  batch.writeInt32BE(messages.length - 1, AT.lastDelta);
+  batch.writeBigInt64BE(BigInt(first), AT.firstTime);
+  batch.writeBigInt64BE(
+    BigInt(messages.reduce((last, { timestamp }) => Math.max(last, timestamp), first)),
+    AT.lastTime,
+  );
+  batch.writeBigInt64BE(BigInt(producer.producerId), AT.producer);
+  batch.writeInt16BE(producer.producerEpoch, AT.producerEpoch);
+  batch.writeInt32BE(sequence, AT.sequence);
+  batch.writeInt32BE(messages.length, AT.count);
+  batch.writeInt32BE(crc32c.buf(batch.subarray(AT.attributes)), AT.checksum);
+  return batch;
 }

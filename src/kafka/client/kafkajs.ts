@@ -14,8 +14,9 @@ export interface ResponseReader {
 }
 
 export interface Encoder {
+  writeInt16(value: number): Encoder;
   writeInt32(value: number): Encoder;
-  writeString(value: string): Encoder;
+  writeString(value: string | null): Encoder;
   writeUVarInt(value: number): Encoder;
   writeUVarIntString(value: string): Encoder;
   writeBuffer(value: Buffer): Encoder;
@@ -67,7 +68,6 @@ export const { MemberAssignment, MemberMetadata } =
   inside<typeof KafkaJs.AssignerProtocol>('consumer/assignerProtocol');
 export const { createErrorFromCode } = inside<{ createErrorFromCode: (code: number) => Error }>('protocol/error');
 export const Encoder = inside<new () => Encoder>('protocol/encoder');
-export const crc32c = inside<(bytes: Buffer) => number>('protocol/recordBatch/crc32C');
 /** The hash that the Java client partitions keys by. */
 export const murmur2 = inside<(key: Buffer) => number>('producer/partitioners/default/murmur2');
 
@@ -86,7 +86,10 @@ const TIMEOUTS = { connectionTimeout: 10_000, requestTimeout: 40_000, enforceReq
 
 export interface Link {
   readonly isOpen: () => boolean;
-  /** Uses the newest version of `api` that both sides know. `reader` replaces kafkajs's handling of the response. */
+  /**
+   * Uses the newest version of `api` that both sides know. A `body` among the parameters replaces kafkajs's encoding of
+   * them, and `reader` its handling of the response.
+   */
   send(api: string, parameters: object, reader?: (version: number) => Partial<ResponseReader>): Promise<unknown>;
   /** Undefined if the broker does not know that version. */
   ask<T>(request: OwnRequest<T>): Promise<T | undefined>;
@@ -109,7 +112,8 @@ export async function openLink(to: Endpoint, { ssl, sasl: login, clientId }: Con
     async send(api, parameters, reader) {
       const exchange = broker.lookupRequest(apiKeys[api], requests[api])(parameters);
       const response = { ...exchange.response, ...reader?.(exchange.request.apiVersion) };
-      return connection.send({ ...exchange, response });
+      const own = 'body' in parameters && { encode: async () => parameters.body };
+      return connection.send({ request: { ...exchange.request, ...own }, response });
     },
     async ask<T>({ api, version, body, read }: OwnRequest<T>): Promise<T | undefined> {
       const known = broker.versions[apiKeys[api]];

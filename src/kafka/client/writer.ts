@@ -1,69 +1,46 @@
 /** An idempotent producer: a batch keeps its partition and sequence number across retries, so it is written once. */
 import { randomInt } from 'node:crypto';
 import { LatentstreamError } from '../../errors.js';
-import type { Header } from '../../records/source.js';
 import { type Endpoint, streamOf } from '../address.js';
+import { type EncodedMessage, type PackedMessages, unpackMessages } from '../outgoing.js';
+import { encodeBatch, type Identity, RECORD_OVERHEAD } from './batches.js';
 import type { Cluster } from './cluster.js';
 import { createTopic } from './create.js';
+import { Cursor } from './cursor.js';
 import { typeOf } from './errors.js';
 import { offsetAt } from './fetch.js';
-import { murmur2 } from './kafkajs.js';
-
-export interface OutgoingMessage {
-  readonly key?: Uint8Array;
-  /** Absent for a tombstone. */
-  readonly value?: Uint8Array;
-  readonly headers?: Readonly<Record<string, string>>;
-  /** Another record's headers, which go before its own. */
-  readonly carried?: readonly Header[];
-  /** Milliseconds since 1970. Default: now. */
-  readonly timestamp?: number;
-  /** Default: chosen by `from`, by the key, or in turn. */
-  readonly partition?: number;
-  /** Where a record lay in its own topic. It goes to the same partition of a topic that has as many. */
-  readonly from?: { readonly partition: number; readonly partitions?: number };
-}
-
-interface Identity {
-  readonly producerId: string;
-  readonly producerEpoch: number;
-}
+import { Encoder, murmur2 } from './kafkajs.js';
 
 /** Well under the 1 MB that a topic takes by default. */
 const BATCH_BYTES = 2 ** 18;
-const RECORD_OVERHEAD = 24;
 const CREATION_MS = 15_000;
 const SEQUENCES = 2 ** 31;
 const TOO_LARGE = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE'];
 /** A broker forgets a producer that has been idle for a day. */
 const FORGOTTEN = ['UNKNOWN_PRODUCER_ID', 'OUT_OF_ORDER_SEQUENCE_NUMBER', 'INVALID_PRODUCER_EPOCH'];
 
-const asBuffer = (bytes: Uint8Array | undefined): Buffer | null =>
-  bytes ? Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length) : null;
+const sizeOf = ({ fields }: EncodedMessage): number => RECORD_OVERHEAD + fields.length;
 
-/** As kafkajs takes them. It cannot write a header that has no value, which becomes an empty one. */
-function headersOf({ headers, carried }: OutgoingMessage): object | undefined {
-  if (!carried) return headers;
-  const all = new Map<string, Buffer[]>();
-  for (const [name, value] of carried) all.set(name, [...(all.get(name) ?? []), asBuffer(value) ?? Buffer.of()]);
-  return { ...Object.fromEntries(all), ...headers };
-}
-
-function sizeOf({ key, value, headers = {}, carried = [] }: OutgoingMessage): number {
-  let size = RECORD_OVERHEAD + (key?.length ?? 0) + (value?.length ?? 0);
-  for (const [name, text] of Object.entries(headers)) size += name.length + Buffer.byteLength(text);
-  for (const [name, bytes] of carried) size += name.length + (bytes?.length ?? 0);
-  return size;
+function keyOf({ fields }: EncodedMessage): Buffer | undefined {
+  const cursor = new Cursor(fields);
+  return cursor.bytes(cursor.varint());
 }
 
 /** The messages from `start` on that fit in `mostBytes`, and at least one. */
-function batchAt(messages: readonly OutgoingMessage[], start: number, mostBytes: number): OutgoingMessage[] {
+function batchAt(messages: readonly EncodedMessage[], start: number, mostBytes: number): EncodedMessage[] {
   let end = start + 1;
   for (let bytes = sizeOf(messages[start]); end < messages.length; end++) {
     bytes += sizeOf(messages[end]);
     if (bytes > mostBytes) break;
   }
   return messages.slice(start, end);
+}
+
+/** The same in versions 3 to 8: no transaction, the word of every in-sync replica, a timeout, and one partition. */
+function produceRequest(topic: string, partition: number, records: Buffer): object {
+  const body = new Encoder().writeString(null).writeInt16(-1).writeInt32(30_000);
+  body.writeInt32(1).writeString(topic).writeInt32(1).writeInt32(partition);
+  return { acks: -1, body: body.writeInt32(records.length).writeBuffer(records) };
 }
 
 export class Writer {
@@ -87,8 +64,8 @@ export class Writer {
   ) {}
 
   /** After a failure that no retry can mend, every later call fails too, so that none overtakes it. */
-  send(messages: readonly OutgoingMessage[]): Promise<void> {
-    return (this.last = this.last.then(() => this.write(messages)));
+  send(messages: PackedMessages): Promise<void> {
+    return (this.last = this.last.then(() => this.write(unpackMessages(messages))));
   }
 
   /** Makes sure that the topic exists, with at least `partitions`. */
@@ -115,12 +92,12 @@ export class Writer {
     });
   }
 
-  private async write(messages: readonly OutgoingMessage[]): Promise<void> {
+  private async write(messages: readonly EncodedMessage[]): Promise<void> {
     const action = `write to ${this.options.topic}`;
     await this.cluster.persist(action, () => this.survey());
-    const lists = this.leaders.map((): OutgoingMessage[] => []);
+    const lists = this.leaders.map((): EncodedMessage[] => []);
     for (const message of messages) {
-      const [key, { from }] = [asBuffer(message.key), message];
+      const [key, { from }] = [keyOf(message), message];
       const chosen = message.partition ?? (from?.partitions === lists.length ? from.partition : undefined);
       const list = lists[chosen ?? (key ? murmur2(key) & 0x7fffffff : this.turn++) % lists.length];
       if (!list) throw new LatentstreamError('invalid', `${this.options.topic} has no partition ${chosen}`);
@@ -160,20 +137,15 @@ export class Writer {
   }
 
   /** False if nothing was written because the batch must be split. */
-  private async produce(partition: number, batch: readonly OutgoingMessage[]): Promise<boolean> {
+  private async produce(partition: number, batch: readonly EncodedMessage[]): Promise<boolean> {
     const progress = this.progress.get(partition) ?? { identity: await this.identify(), sequence: 0 };
     this.progress.set(partition, progress);
-    const messages = batch.map((message) => {
-      const { key, value, timestamp } = message;
-      return { key: asBuffer(key), value: asBuffer(value), timestamp, headers: headersOf(message) };
-    });
-    const partitions = [{ partition, firstSequence: progress.sequence, messages }];
-    const topicData = [{ topic: this.options.topic, partitions }];
+    const records = encodeBatch(batch, progress.identity, progress.sequence);
     try {
       await this.survey();
       const leader = this.leaders[partition];
       if (!leader) throw new LatentstreamError('unavailable', 'it has no leader');
-      await this.cluster.send(leader, 'Produce', { acks: -1, timeout: 30_000, ...progress.identity, topicData });
+      await this.cluster.send(leader, 'Produce', produceRequest(this.options.topic, partition, records));
       progress.sequence = (progress.sequence + batch.length) % SEQUENCES;
       return true;
     } catch (error) {
