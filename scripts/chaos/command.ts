@@ -1,13 +1,28 @@
 /** The built command line as a child process, with its log as data. */
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { renameSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { buildSync } from 'esbuild';
 
 const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
-const LEDGER = ['--import', import.meta.resolve('tsx'), '--import', new URL('ledger-model.ts', import.meta.url).href];
 const PATIENCE_MS = 1000 * Number(process.env.CHAOS_PATIENCE_SECONDS ?? 150);
+
+let ledgerModel: URL | undefined;
+
+/** Compiled once, since a loader of TypeScript would more than double the time that each command takes to start. */
+function ledgerFlags(): string[] {
+  if (!ledgerModel) {
+    ledgerModel = new URL('../../node_modules/.cache/ledger-model.mjs', import.meta.url);
+    const [source, built] = [new URL('ledger-model.ts', import.meta.url), ledgerModel].map((url) => fileURLToPath(url));
+    const outfile = `${built}.${process.pid}`;
+    buildSync({ entryPoints: [source], outfile, bundle: true, format: 'esm', platform: 'node', packages: 'external' });
+    renameSync(outfile, built);
+  }
+  return ['--import', ledgerModel.href];
+}
 
 export interface LogLine {
   readonly event: string;
@@ -41,7 +56,7 @@ export class Command {
   readonly ended: Promise<number | null>;
 
   constructor(args: readonly string[], { ledger = false, env = {}, launcher = [] }: CommandOptions = {}) {
-    const [program, ...words] = [...launcher, process.execPath, ...(ledger ? LEDGER : []), MAIN, ...args];
+    const [program, ...words] = [...launcher, process.execPath, ...(ledger ? ledgerFlags() : []), MAIN, ...args];
     const child = spawn(program, [...words, '--log-format', 'json'], {
       env: { ...process.env, LATENTSTREAM_THREADS: '1', ORT_DISABLE_TELEMETRY: '1', ...env },
       stdio: ['ignore', 'ignore', 'pipe'],
