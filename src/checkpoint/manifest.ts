@@ -30,6 +30,7 @@ const dataSchema = z.looseObject({
   resolution: z.array(z.number()).optional(),
   categories: z.array(z.int().positive()).optional(),
   records: count.optional(),
+  plentiful: z.boolean().optional(),
   actions: count.optional(),
   labels: z.object({ classes: z.array(z.string()), kept: z.int().positive() }).optional(),
 });

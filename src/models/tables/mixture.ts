@@ -53,12 +53,13 @@ function columnsOf({ data, width }: ModelSetup): Pick<Ensemble, 'numbers' | 'lev
 
 function defaults(setup: ModelSetup): Partial<Config> {
   const { numbers, levels } = columnsOf(setup);
-  const { records = Infinity } = setup.data;
+  const { records = Infinity, plentiful } = setup.data;
   const affordable = (sizes: number[]): boolean => 6 * total(sizes) * (numbers ** 2 + levels) <= BUDGET.usual;
   const ladder = numbers <= 16 && records >= 5000 ? [1, 4, 16, 64] : [1, 3, 9, 27];
   const sizes = ladder.filter((count, i) => i === 0 || (affordable(ladder.slice(0, i + 1)) && 8 * count <= records));
-  // A single size needs no folds to choose it, but a small table needs them to calibrate on.
-  const folds = sizes.length > 1 || (records < FEW_RECORDS && affordable([1])) ? 6 : 1;
+  // A single size needs no folds to choose it, but a small table needs them to calibrate on. Nor does a long stream:
+  // the sizes are judged on each batch before they learn from it.
+  const folds = (sizes.length > 1 && !plentiful) || (records < FEW_RECORDS && affordable([1])) ? 6 : 1;
   return { sizes, folds, crisp: true, rest: Number.isFinite(records) ? 1 : 8 };
 }
 

@@ -46,6 +46,8 @@ export interface DataSpec {
   readonly gaps?: { readonly at: readonly number[]; readonly flags: readonly number[] };
   /** How many records there are to learn from, when the input is known to hold no more. */
   readonly records?: number;
+  /** The input began with more records at hand than were read to describe it. */
+  readonly plentiful?: boolean;
   /** For windows, [frames, features]: how many features that end each frame are actions, which are given, not modelled. */
   readonly actions?: number;
   /** Present if the model learns from labels. They are no part of a record. */

@@ -21,6 +21,8 @@ export interface FirstRecords {
   readonly decodings: readonly Decoding[];
   /** Whether they are all that the source holds. */
   readonly complete: boolean;
+  /** Whether there were as many at hand as are ever read ahead. */
+  readonly plentiful?: boolean;
   /** The whole pass, these records included. */
   readonly pass: Chunks;
 }
@@ -120,7 +122,8 @@ export async function readFirstRecords(job: Reading, atLeast: number = 0): Promi
       noticeAt = now + 12 * NOTICE_MS;
     }
   }
-  return { records: sample.records, decodings: sample.decodings, complete, pass: chain(read, rest) };
+  const { records, decodings, valid } = sample;
+  return { records, decodings, complete, plentiful: sample.full && 2 * valid > MOST_RECORDS, pass: chain(read, rest) };
 }
 
 /** Tells one file from another by how it begins, so that it may be moved or appended to. */

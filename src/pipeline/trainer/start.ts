@@ -91,7 +91,11 @@ async function begin(job: Job, nextVersion: number): Promise<Start | undefined> 
   if (job.signal.aborted) return undefined;
   const { features, window, data: described } = withLabels ?? describe(first, job);
   checkEnough(first, job);
-  const data = first.complete ? { ...described, records: described.records ?? first.records.length } : described;
+  const data = {
+    ...described,
+    ...(first.complete && { records: described.records ?? first.records.length }),
+    ...(first.plentiful && !window && { plentiful: true }),
+  };
   const type = asked ?? defaultModelType(data);
   const spec = resolveModel({ type, config, data, batchSize: job.train.batchSize, seed: job.train.seed });
   const what = `${data.shape.join(' x ')} ${data.range === 'unit' ? 'intensities' : 'values'}`;

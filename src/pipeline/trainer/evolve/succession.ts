@@ -49,7 +49,12 @@ function describe(start: Start, schema: FeatureSchema, due: ColumnChange, { past
 function specFor(data: DataSpec, { spec }: Start, { model = {} }: Job): ModelSpec {
   const chosen = Object.keys(model).some((key) => key !== 'type');
   const usual = !chosen && isDeepStrictEqual(resolveModel({ ...spec, config: {} }).config, spec.config);
-  return resolveModel({ ...spec, data, config: usual ? {} : spec.config });
+  const { plentiful } = spec.data;
+  return resolveModel({
+    ...spec,
+    data: { ...data, ...(plentiful && { plentiful }) },
+    config: usual ? {} : spec.config,
+  });
 }
 
 /** A model with no optimiser is fitted in closed form, and the records that it inherits are enough for it. */
