@@ -16,7 +16,7 @@ async function compile(program: Program, options: SessionOptions): Promise<Execu
   const largest = model.largestLoopedProduct;
   const intraOpNumThreads =
     options.intraOpNumThreads ?? (largest > 0 && largest < WORTH_SHARING ? 1 : availableParallelism());
-  return openSession(model, { ...options, intraOpNumThreads });
+  return { ...(await openSession(model, { ...options, intraOpNumThreads })), widestRow: model.widestRow };
 }
 
 /** Opens one tiny graph, so that a missing GPU is an error now and never a quiet fall back to the CPU. */

@@ -15,6 +15,8 @@ export interface Program {
 }
 
 export interface Executable {
+  /** Numbers for each row in the largest value that it computes, where the engine knows. */
+  readonly widestRow?: number;
   /**
    * Takes at least the program's inputs, and returns arrays that share no memory with them. Blocks the thread while it
    * computes, although it returns a promise.

@@ -18,9 +18,10 @@ function adviceFor(name: string, example: Cell): string {
 /** A sentence for each. `table` has each column's cells. */
 export function doubtsAbout(columns: readonly Column[], table: ReadonlyMap<string, readonly Cell[]>): string[] {
   const doubts: string[] = [];
-  const total = [...table.values()].reduce((sum, cells) => sum + lengthOf(cells), 0);
+  let total: number | undefined;
   for (const column of columns) {
     if (column.type !== 'ignored' || column.reason !== 'an id or free text') continue;
+    total ??= [...table.values()].reduce((sum, cells) => sum + lengthOf(cells), 0);
     const present = (table.get(column.name) ?? []).filter((cell) => !isMissing(cell));
     const [length, example] = [lengthOf(present), `such as ${quoted(present[0])}`];
     if (present.filter((cell) => NUMBER_WITH_UNIT.test(String(cell))).length > 0.8 * present.length) {

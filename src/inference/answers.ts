@@ -4,7 +4,7 @@ import { type Arrays, concatRows, mapValues } from '../ops/tensors/array.js';
 import { MOST_TRIALS, scoresToExplain } from '../features/contributions.js';
 import { CHAINS, USUAL_ROUNDS } from '../models/completion/work.js';
 import { askToComplete, completedColumns } from './completion/answers.js';
-import { type Columns, linesOf, withOutputs } from './lines.js';
+import { type Columns, fieldsOf, withOutputs } from './lines.js';
 import type { Question, Subject } from './questions.js';
 import { rowsPerCall, type Session } from './session.js';
 
@@ -110,13 +110,14 @@ export async function answersTo(
   const inputs = joinInputs(questions);
   const good = questions.filter((question) => 'inputs' in question);
   const columns = inputs ? await ask(inputs, good) : {};
-  const bodies = linesOf(columns, Object.values(inputs ?? {})[0]?.shape[0] ?? 0).reverse();
+  const fields = fieldsOf(columns);
+  let answered = 0;
   const taken = (name: string): boolean => OWN_FIELDS.has(name) || Object.hasOwn(columns, name);
   const keptNames = keep.map((name) => JSON.stringify(taken(name) ? `input.${name}` : name));
   const closing = JSON.stringify({ model: model.name, version: model.version }).slice(1);
   return questions.map((question) => {
     const { filled, unseen } = question;
-    const body = 'inputs' in question ? bodies.pop()?.slice(1, -2) : `"error":${JSON.stringify(question.problem)}`;
+    const body = 'inputs' in question ? fields(answered++) : `"error":${JSON.stringify(question.problem)}`;
     const remarks = filled || unseen ? `${JSON.stringify({ filled, unseen }).slice(1, -1)},` : '';
     return `{${openingOf(question, keptNames)}${body},${remarks}${closing}`;
   });

@@ -19,12 +19,16 @@ function nested(data: NDArray['data'], at: number, shape: readonly number[]): st
   return `[${Array.from({ length: shape[0] }, (_, i) => nested(data, at + i * stride, inner)).join(',')}]`;
 }
 
-function cell(column: Column, row: number): string {
-  if (column === null || typeof column !== 'object') return JSON.stringify(column);
-  if ('json' in column) return column.json[row];
-  if (!('shape' in column)) return JSON.stringify(column[row]);
+function cellsOf(column: Column): (row: number) => string {
+  if (column === null || typeof column !== 'object') {
+    const text = JSON.stringify(column);
+    return () => text;
+  }
+  if ('json' in column) return (row) => column.json[row];
+  if (!('shape' in column)) return (row) => JSON.stringify(column[row]);
   const shape = column.shape.slice(1);
-  return nested(column.data, row * sizeOf(shape), shape);
+  const size = sizeOf(shape);
+  return (row) => nested(column.data, row * size, shape);
 }
 
 /** Further outputs go in the order of their names, since a map on the wire has none. */
@@ -32,12 +36,15 @@ export function withOutputs(columns: Columns, outputs: Columns): Columns {
   return { ...columns, ...Object.fromEntries(Object.entries(outputs).sort(([a], [b]) => (a < b ? -1 : 1))) };
 }
 
+/** Gives a row's fields, with no braces around them. */
+export function fieldsOf(columns: Columns): (row: number) => string {
+  const fields = Object.entries(columns)
+    .flatMap(([name, column]) => (column === undefined ? [] : [{ name, cell: cellsOf(column) }]))
+    .map(({ name, cell }, i) => ({ key: `${i > 0 ? ',' : ''}${JSON.stringify(name)}:`, cell }));
+  return (row) => fields.reduce((text, { key, cell }) => text + key + cell(row), '');
+}
+
 export function linesOf(columns: Columns, rows: number): string[] {
-  const fields = Object.entries(columns).flatMap(([name, column]) =>
-    column === undefined ? [] : [{ key: JSON.stringify(name), column }],
-  );
-  return Array.from(
-    { length: rows },
-    (_, row) => `{${fields.map(({ key, column }) => `${key}:${cell(column, row)}`).join(',')}}\n`,
-  );
+  const fields = fieldsOf(columns);
+  return Array.from({ length: rows }, (_, row) => `{${fields(row)}}\n`);
 }

@@ -13,6 +13,8 @@ export interface OnnxModel {
   readonly outputs: Readonly<Record<string, string>>;
   /** Multiplications in the largest matrix product inside a loop, or 0. */
   readonly largestLoopedProduct: number;
+  /** Numbers for each row in the largest value that it computes. */
+  readonly widestRow: number;
 }
 
 function attributeProto(name: string, value: Attribute): object {
@@ -44,6 +46,7 @@ class GraphWriter {
   private readonly shapeNodes: NodeProto[] = [];
   private bodies: number = 0;
   private largestLoopedProduct: number = 0;
+  private widestRow: number = 0;
 
   constructor(private readonly trace: GeneralTrace) {}
 
@@ -68,7 +71,8 @@ class GraphWriter {
       input: used.map((input) => this.info(nameOf(input), input)),
       output: results.map((result, i) => this.info(resultNames[i], result)),
     });
-    return { bytes, inputs: used.map(nameOf), outputs: names, largestLoopedProduct: this.largestLoopedProduct };
+    const { largestLoopedProduct, widestRow } = this;
+    return { bytes, inputs: used.map(nameOf), outputs: names, largestLoopedProduct, widestRow };
   }
 
   private nodes(results: readonly Value[], names: readonly string[], depth: number): NodeProto[] {
@@ -85,6 +89,8 @@ class GraphWriter {
   private node(value: Value): NodeProto {
     const name = nameOf(value);
     if (value.depth > 0) this.largestLoopedProduct = Math.max(this.largestLoopedProduct, multiplications(value));
+    const axes = this.trace.shapeOf(value);
+    if (axes.some(varies)) this.widestRow = Math.max(this.widestRow, sizeOf(axes.map((a) => a.perRow || a.base)));
     const attribute = Object.entries(value.attributes).map(([key, setting]) => attributeProto(key, setting));
     if (value.body) attribute.push({ name: 'body', type: ATTRIBUTE_TYPES.graph, g: this.body(value.body) });
     return {

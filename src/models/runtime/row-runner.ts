@@ -24,6 +24,8 @@ const TRIAL_ROWS = 3;
 /** One run takes at most this many rows, and this many numbers, which bounds memory whatever the request's size. */
 const MOST_ROWS = 512;
 const MOST_NUMBERS = 2 ** 22;
+/** A run is fastest when its largest value stays in a core's cache, but products need some rows to reach their speed. */
+const CACHED = { numbers: 2 ** 17, fewestRows: 64 };
 
 function drawRows({ name, shape, sampler, perRecord }: Draw, call: RowCall, start: number, end: number): NDArray {
   const noise = zeros([end - start, ...shape]);
@@ -80,7 +82,8 @@ export class RowRunner {
   async run(graph: RowGraph, state: Arrays, inputs: Arrays, call: RowCall): Promise<Arrays> {
     const { executable, draws } = await this.compile(graph);
     const perRow = [...Object.values(graph.inputs), ...draws].reduce((sum, { shape }) => sum + sizeOf(shape), 0);
-    const stride = Math.max(1, Math.min(MOST_ROWS, Math.floor(MOST_NUMBERS / perRow)));
+    const cached = Math.max(CACHED.fewestRows, CACHED.numbers / (executable.widestRow ?? 1));
+    const stride = Math.max(1, Math.floor(Math.min(MOST_ROWS, MOST_NUMBERS / perRow, cached)));
     const fed = 'specs' in this.state ? prefixed(STATE, state) : {};
     const parts: Arrays[] = [];
     for (let start = 0; start < call.rows; start += stride) {

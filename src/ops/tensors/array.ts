@@ -80,10 +80,19 @@ export function mapValues<A, B>(
   return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, f(value, key)]));
 }
 
+/** A float32 times any of these is exact in a double, so rounding the product rounds the decimal. */
+const EXACT_SCALES = Array.from({ length: 13 }, (_, power) => Number(`1e${power}`));
+
 /** The shortest decimal, from seven digits up, that reads back as the same float32: what was typed, as a rule. */
 export function shortestFloat32(value: number): number {
+  const size = Math.abs(value);
+  const exponent = Math.fround(value) === value ? Math.floor(Math.log10(size)) : NaN;
   for (let digits = 7; ; digits++) {
-    const rounded = Number(value.toPrecision(digits));
+    const places = digits - 1 - exponent;
+    const rounded =
+      places >= 0 && places < EXACT_SCALES.length
+        ? (Math.sign(value) * Math.round(size * EXACT_SCALES[places])) / EXACT_SCALES[places]
+        : Number(value.toPrecision(digits));
     if (digits === 9 || Math.fround(rounded) === value) return rounded;
   }
 }

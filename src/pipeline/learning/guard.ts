@@ -24,6 +24,8 @@ export interface GuardOptions {
 
 export const DEFAULT_EXPLOSION = 100;
 const ANCHOR_EVERY = 256;
+/** The most steps in a row that a resting model lets pass with no loss, and the one that ends them. */
+const LONGEST_REST = 32;
 const AVERAGING = 0.02;
 /** Training stops at a strain of 1: after five broken models in short order, or twenty unusable batches. */
 const STRAIN = { weights: 0.21, batch: 0.051, success: -0.0005 };
@@ -77,7 +79,8 @@ export class Guard {
     const { usual } = this.state;
     if (!usual) return true;
     const before = learner.snapshot();
-    const [metrics] = await learner.train(usual.batch);
+    let metrics: Metrics = {};
+    for (let i = 0; i < LONGEST_REST && isIdle(metrics); i++) [metrics] = await learner.train(usual.batch);
     learner.restore(before);
     return isIdle(metrics) || this.isUsual(metrics.loss, usual);
   }
