@@ -1,6 +1,6 @@
 /** What a user gets with no config: named JSON records into `mixture`, from a file and a topic, beside River. */
 import { execFile } from 'node:child_process';
-import { appendFileSync, cpSync, mkdtempSync } from 'node:fs';
+import { appendFileSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -10,9 +10,8 @@ import { pythonWith } from '../../test/support/python.js';
 import { alternate, fromRoot, median, printTable, scratch, spread, tableRows, usage, verdict } from '../measure.js';
 
 const WIDTH = 32;
-/** Records in a short run; those after which a model of them has come to rest; and those that it then trains on. */
-const [SHORT, SETTLED, MORE] = [200_000, 1_100_000, 600_000];
-const ONE_THREAD = ['--threads', '1'];
+/** Our start is counted and River's is not, so a run is long enough for it to matter little. */
+const RECORDS = 1_000_000;
 const TARGETS = { learning: 3, scoring: 6 } as const;
 
 type Rates = Readonly<Record<keyof typeof TARGETS, number>>;
@@ -36,38 +35,29 @@ async function filled(admin: kafkajs.Admin, topic: string, count: number): Promi
 }
 
 async function compare(python: string, address: string, admin: kafkajs.Admin): Promise<void> {
-  const [short, long, topic] = [namedRecords(SHORT), namedRecords(SETTLED + MORE), `kafka://${address}/short`];
-  await usage(['produce', '--input', short, '--to', topic]);
+  const [file, topic] = [namedRecords(RECORDS), `kafka://${address}/records`];
+  await usage(['produce', '--input', file, '--to', topic]);
   let [store, outputs] = ['', 0];
-  const train = async (input: string, records: number, from?: string): Promise<number> => {
+  const rate = async (flags: readonly string[], until?: Promise<void>): Promise<number> =>
+    RECORDS / (await usage([...flags, '--threads', '1'], until)).seconds;
+  const train = (input: string): Promise<number> => {
     store = mkdtempSync(join(scratch, 'store-'));
-    if (from) cpSync(from, store, { recursive: true });
-    return (await usage(['train', '--input', input, '--out', store, '--records', `${records}`, ...ONE_THREAD])).seconds;
+    return rate(['train', '--input', input, '--out', store, '--records', `${RECORDS}`]);
   };
-  await train(long, SETTLED);
-  const settled = store;
-  const score = async (): Promise<number> =>
-    SHORT / (await usage(['score', '--checkpoints', store, '--input', short, ...ONE_THREAD])).seconds;
-  const apply = async (): Promise<number> => {
+  const apply = (): Promise<number> => {
     const answers = `answers-${outputs++}`;
     const route = ['--input', topic, '--to', `kafka://${address}/${answers}`];
-    const flags = ['--checkpoints', store, ...route, ...ONE_THREAD];
-    return SHORT / (await usage(['apply', 'score', ...flags], filled(admin, answers, SHORT))).seconds;
+    return rate(['apply', 'score', '--checkpoints', store, ...route], filled(admin, answers, RECORDS));
   };
   const ours: [title: string, peer: keyof Rates, run: () => Promise<number>][] = [
-    ['`train` a new model, from a file', 'learning', async () => SHORT / (await train(short, SHORT))],
-    ['`train` a new model, from a topic', 'learning', async () => SHORT / (await train(topic, SHORT))],
-    [
-      '`train` a settled model, from a file',
-      'learning',
-      async () => MORE / (await train(long, SETTLED + MORE, settled)),
-    ],
-    ['`score`, from a file', 'scoring', score],
+    ['`train`, from a file', 'learning', () => train(file)],
+    ['`train`, from a topic', 'learning', () => train(topic)],
+    ['`score`, from a file', 'scoring', () => rate(['score', '--checkpoints', store, '--input', file])],
     ['`apply score`, from a topic to a topic', 'scoring', apply],
   ];
   const peers: Rates[] = [];
   const river = async (): Promise<number> => {
-    const { stdout } = await promisify(execFile)(python, [fromRoot('bench/default/river_peer.py'), short]);
+    const { stdout } = await promisify(execFile)(python, [fromRoot('bench/default/river_peer.py'), file]);
     return peers.push(JSON.parse(stdout) as Rates);
   };
   const [, ...rates] = await alternate([river, ...ours.map((row) => row[2])]);

@@ -77,7 +77,7 @@ export class Questioner {
     const values = whole?.data ?? (decoded.kind === 'vector' ? decoded.values : undefined);
     if (!values) return wrong('reason' in decoded ? decoded.reason : 'it is empty');
     if (values.length === this.width)
-      return { record, kept, ...remarks, inputs: { data: floats(values, [1, this.width]) } };
+      return Object.assign({ record, kept, inputs: { data: floats(values, [1, this.width]) } }, remarks);
     if (values.length * length !== this.width) {
       return wrong(`it has ${values.length} values, and a frame has ${this.width / length} and a window ${this.width}`);
     }

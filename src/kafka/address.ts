@@ -20,8 +20,10 @@ export const hostAndPort = ({ host, port }: Endpoint): string => `${host.include
 export const streamOf = (topic: string, partition: number): string => `${topic}/${partition}`;
 
 export function partitionOf(stream: string): { topic: string; partition: number } {
-  const [topic, partition] = stream.split('/');
-  return { topic, partition: Number(partition) };
+  const slash = stream.indexOf('/');
+  return slash < 0
+    ? { topic: stream, partition: NaN }
+    : { topic: stream.slice(0, slash), partition: Number(stream.slice(slash + 1)) };
 }
 
 /** `kafka://HOST:PORT[,HOST:PORT...]/TOPIC[,TOPIC...]` */

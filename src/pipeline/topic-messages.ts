@@ -9,27 +9,28 @@ import type { OutgoingMessage } from '../kafka/sink.js';
 /** A letter that the topic refused for its size would stop the job at the same record for ever. */
 const MOST = { value: 900_000, key: 50_000, text: 4000 };
 
-const sourceHeaders = ({ stream, offset, part }: Position): Record<string, string> => ({
-  'latentstream-stream': stream,
-  'latentstream-offset': String(offset),
-  ...(part && { 'latentstream-part': String(part.index) }),
-});
+function sourceHeaders({ stream, offset, part }: Position): Record<string, string> {
+  const headers = { 'latentstream-stream': stream, 'latentstream-offset': String(offset) };
+  return part ? { ...headers, 'latentstream-part': String(part.index) } : headers;
+}
 
 /** Headers that describe a value, and would mislead beside another. */
 const OF_THE_VALUE = /^(content-(type|encoding|length)|__value_schema_id)$/i;
 
-/** A message with no value yet, which has the key, time, headers and partition of the record that it follows from. */
+/** A message that has the key, time, headers and partition of the record that it follows from. */
 export function followingFrom(
   record: SourceRecord,
   source: Source,
   own: Readonly<Record<string, string>>,
+  value?: Uint8Array,
 ): OutgoingMessage {
   const { topic, partition } = partitionOf(record.stream);
   return {
     key: record.key,
+    value,
     timestamp: record.timestamp,
     carried: record.headers?.filter(([name]) => !OF_THE_VALUE.test(name)),
-    headers: { ...sourceHeaders(record), ...own },
+    headers: Object.assign(sourceHeaders(record), own),
     from: { partition, partitions: source.partitions?.(topic) },
   };
 }

@@ -110,11 +110,9 @@ function decoderOf(options: RecordOptions, sayOnce: Log): RecordDecoder {
       if (payload.kind !== 'bytes' || this.parse !== parse) return payload;
       const contents = messages.open(payload);
       if (!contents || contents.kind === 'several' || contents.kind === 'tombstone') return contents ?? payload;
-      const { bytes } = payload;
-      return {
-        ...payload,
-        opened: contents.kind === 'rejected' ? { ...contents, kind: 'malformed', bytes } : contents,
-      };
+      const { kind, bytes, contentType, schemaId } = payload;
+      const opened: Payload = contents.kind === 'rejected' ? { ...contents, kind: 'malformed', bytes } : contents;
+      return { kind, bytes, contentType, schemaId, opened };
     },
     parse,
     decode(payload, shape = options.shape) {

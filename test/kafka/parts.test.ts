@@ -6,10 +6,12 @@ import { audit } from '../../scripts/chaos/ledger.js';
 import { freePort } from '../../scripts/kafka/broker.js';
 import { floats, ints, zeros } from '../../src/ops/tensors/array.js';
 import { checkNoLoop, parseKafkaUrl } from '../../src/kafka/address.js';
-import { recordsOf } from '../../src/kafka/client/batches.js';
+import { encodeBatch, recordsOf, splitBatches } from '../../src/kafka/client/batches.js';
 import { clientIdOf, isDeadNeighbour } from '../../src/kafka/client/identity.js';
 import { interleave } from '../../src/kafka/client/mix.js';
 import { kafkaSource, type OutgoingMessage } from '../../src/kafka/index.js';
+import { packMessages, unpackMessages } from '../../src/kafka/outgoing.js';
+import { packRecords, unpackRecords } from '../../src/kafka/packed.js';
 import { produce } from '../../src/pipeline/produce.js';
 import { deadLetterOf } from '../../src/pipeline/topic-messages.js';
 import { pack } from '../../src/pipeline/operators/pack.js';
@@ -115,4 +117,44 @@ test('the audit of a chaos run notices a lost record and a repeated one', () => 
     audit({ manifest: { trainer: json }, tensors: { model: { counts: ints(counts) }, pipeline: arrays } } as never, 3);
   expect(auditOf([1, 0, 1])).toMatchObject({ lost: 0, repeated: 0 });
   expect(auditOf([0, 1, 1])).toMatchObject({ lost: 1, repeated: 1 });
+});
+
+test('what the writer encodes is read back whole, with any time, text or header', () => {
+  const bytes = fc.option(fc.uint8Array({ maxLength: 200, size: 'max' }), { nil: undefined });
+  const text = fc.oneof(fc.string({ maxLength: 80, size: 'max' }), fc.string({ unit: 'grapheme' }));
+  const message = fc.record({ key: bytes, value: bytes, header: bytes, text, timestamp: fc.nat(2 ** 31 - 1) });
+  const list = (data?: Uint8Array) => data && [...data];
+  const check = fc.property(fc.array(message, { minLength: 1, maxLength: 150 }), (sent) => {
+    const outgoing = sent.map(({ header, text: own, ...rest }): OutgoingMessage => ({
+      ...rest,
+      carried: [
+        ['kept', header],
+        ['own', header],
+      ],
+      headers: { own },
+    }));
+    const encoded = encodeBatch(unpackMessages(packMessages(outgoing)), { producerId: '7', producerEpoch: 0 }, 0);
+    const [batch] = splitBatches('t/0', encoded);
+    expect(batch).toMatchObject({ damaged: false, next: sent.length, producer: 7n });
+    const read = unpackRecords(packRecords(recordsOf('t/0', batch))).map(
+      ({ key, payload, timestamp, headers = [] }) => [
+        list(key),
+        list(payload.kind === 'bytes' ? payload.bytes : undefined),
+        timestamp,
+        headers.map(([name, value]) => [name, list(value)]),
+      ],
+    );
+    expect(read).toEqual(
+      sent.map((one) => [
+        list(one.key),
+        list(one.value),
+        one.timestamp,
+        [
+          ['kept', list(one.header)],
+          ['own', list(Buffer.from(one.text))],
+        ],
+      ]),
+    );
+  });
+  fc.assert(check, { seed: 1, numRuns: 50 });
 });

@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { floats, sliceRows } from '../../src/ops/tensors/array.js';
 import { meanOf } from '../support/arrays.js';
 import { Guard } from '../../src/pipeline/learning/guard.js';
-import { advance, draw, fit, type Generator } from '../support/models.js';
+import { draw, fit, type Generator } from '../support/models.js';
 
 /** Two thin ridges of weights 1/4 and 3/4 that cross. */
 const ridges: Generator = (random) => {
@@ -46,15 +46,25 @@ it('chooses its size by records that it did not learn from, even when a few are 
   expect(overfitted.learner.snapshot().state.votes.data[0]).toBeGreaterThan(0.8);
 });
 
+const batchesOf = (records: Generator, size: number, name: string) =>
+  floats(draw(records, 128 * size, name).data, [128, size, 2]);
+
 it('rests on a steady stream, learns from every batch again when it moves, and decides alike in calls of any length', async () => {
   const restful = { ...config, rest: 8, memory: 400 };
   const own = (await fit('mixture', { records: ridges, config: restful, steps: 512 })).learner;
   const learned = (history: object[]) => history.filter((metrics) => 'loss' in metrics).length;
-  expect(learned(await advance(own, ridges, 128))).toBe(16);
+  const watchful = new Guard(own.snapshot());
+  expect(learned(await watchful.train(own, batchesOf(ridges, own.spec.batchSize, 'steady')))).toBe(16);
+
+  // The next step is an idle one, which says nothing of the model.
+  const steady = own.snapshot();
+  const broken = floats(steady.state['components/logScale'].data.map(() => -1e9));
+  own.restore({ state: { ...steady.state, 'components/logScale': broken }, step: steady.step + 1 });
+  expect(await watchful.isSound(own)).toBe(false);
+  own.restore(steady);
 
   const moved: Generator = (random) => ridges(random).map((value, i) => value + 3 * i);
-  const { batchSize } = own.spec;
-  const batches = floats(draw(moved, 128 * batchSize, 'moved').data, [128, batchSize, 2]);
+  const batches = batchesOf(moved, own.spec.batchSize, 'moved');
   const before = own.snapshot();
   const [whole, stepwise] = [new Guard(before), new Guard(before)];
   expect(learned(await whole.train(own, batches))).toBe(4 + 96);

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { adam, type AdamConfig } from '../../src/ops/optimisers/adam.js';
-import { type Arrays, floats } from '../../src/ops/tensors/array.js';
+import { type Arrays, floats, shortestFloat32 } from '../../src/ops/tensors/array.js';
 import { cholesky } from '../../src/ops/algebra/cholesky.js';
 import { klFromStandard, pairwiseLogDensity } from '../../src/ops/distributions/gaussian.js';
 import { logSoftmax, logSumExp, pushRows, squaredDistances } from '../../src/ops/tensors/math.js';
@@ -109,4 +109,20 @@ it('computes stable log-sums, distances and Gaussian terms', async () => {
 it('factorises covariances, singular ones too', () => {
   expectClose(cholesky([4, 2, 2, 10], 2), [2, 0, 1, 3]);
   expectClose(cholesky([1, 1, 1, 1], 2), [1, 0, 1, 0]);
+});
+
+it('prints a float32 with the digits that decimal rounding gives', () => {
+  const slowly = (value: number) =>
+    [7, 8].map((digits) => Number(value.toPrecision(digits))).find((rounded) => Math.fround(rounded) === value) ??
+    Number(value.toPrecision(9));
+  const nearTens = fc.tuple(fc.integer({ min: -8, max: 9 }), fc.integer({ min: -3, max: 3 }));
+  const values = fc.oneof(
+    fc.float({ noNaN: true }),
+    nearTens.map(([power, steps]) => Math.fround(10 ** power * (1 + steps * 2 ** -24))),
+    fc.integer().map((whole) => Math.fround(whole / 4096)),
+  );
+  fc.assert(
+    fc.property(values, (value) => shortestFloat32(value) === slowly(value)),
+    { seed: 1, numRuns: 20_000 },
+  );
 });

@@ -30,13 +30,11 @@ export function answer(source: Source, options: AnswerOptions): Stage<Questions,
       const asked = questions.filter((question) => question !== undefined);
       const answers = await answersOf(asked, session, options);
       const made = { 'latentstream-model': session.model.name, 'latentstream-version': String(session.model.version) };
+      const answered = { ...made, 'content-type': 'application/json' };
       const messages = asked.map((question, i): OutgoingMessage => {
         const record = question.record as SourceRecord;
         if (record.payload.kind === 'tombstone') return followingFrom(record, source, made);
-        return {
-          ...followingFrom(record, source, { ...made, 'content-type': 'application/json' }),
-          value: Buffer.from(answers[i]),
-        };
+        return followingFrom(record, source, answered, Buffer.from(answers[i]));
       });
       return [{ kind: 'results', messages, done }];
     },

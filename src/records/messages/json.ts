@@ -15,6 +15,7 @@ import {
 } from '../parsed.js';
 import type { Origin, Trained } from '../source.js';
 import { recordsIn } from './envelopes.js';
+import { FlatJson } from './flat-json.js';
 
 const MOST_AXES = 8;
 
@@ -121,13 +122,20 @@ export function parseLeniently(text: string): unknown {
   }
 }
 
-function parseDocument(text: string, selection?: Selection): Contents | undefined {
+const flat = new FlatJson();
+
+function parseDocument(text: string, selection: Selection = {}): Contents | undefined {
+  const { field, decimals, trained } = selection;
+  const asItIs = (field ?? trained?.field ?? decimals ?? trained?.decimals) === undefined;
+  const row = asItIs && flat.read(text);
+  if (row) return { kind: 'row', row, origin: { json: text } };
   let value: unknown;
   try {
     value = parseLeniently(text);
   } catch {
     return undefined;
   }
+  if (asItIs) flat.missed(text, value);
   return parseValue(value, selection, { json: text });
 }
 

@@ -1,8 +1,8 @@
 import type { Offsets, SourceChunk, SourceRecord } from '../../../records/source.js';
 import { type Chunks, isBefore } from '../reading.js';
 
-/** More than a pipeline can have pulled beyond its last barrier, which its credits bound. */
-const KEPT_CHUNKS = 8;
+/** Its credits let a pipeline pull two chunks beyond that of its last barrier. More would outlive the young heap. */
+const KEPT_CHUNKS = 4;
 
 interface Link {
   chunk?: SourceChunk;
@@ -32,7 +32,8 @@ export class SharedPass {
   private async pull(): Promise<Link | undefined> {
     const { done, value: chunk } = await this.pass.next();
     if (done) return undefined;
-    if (this.latest.push({ chunk }) > KEPT_CHUNKS) this.latest.shift();
+    // A dead link in the old heap would otherwise keep every later chunk alive until the next full collection.
+    if (this.latest.push({ chunk }) > KEPT_CHUNKS) this.latest.splice(0, 1)[0].chunk = undefined;
     return this.latest.at(-1);
   }
 
