@@ -7,6 +7,12 @@ export const shareSchema = z.strictObject({
     .min(0.05)
     .default(2)
     .describe('How long trainers work between merges, once the model has settled.'),
+  momentum: z
+    .number()
+    .min(0)
+    .max(0.9)
+    .default(0.6)
+    .describe("The part of the weights' last move that trainers begin a round ahead by. 0 merges by a plain mean."),
   megabytesPerSecond: z
     .number()
     .positive()

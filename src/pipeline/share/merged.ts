@@ -3,7 +3,7 @@ import { LatentstreamError } from '../../errors.js';
 import type { Snapshot } from '../../models/runtime/learner.js';
 import { merge, sharedState } from '../../models/runtime/merge.js';
 import { Random } from '../../ops/sampling/random.js';
-import { mapValues, sizeOf, zeros } from '../../ops/tensors/array.js';
+import { type Arrays, mapValues, sizeOf, zeros } from '../../ops/tensors/array.js';
 import { stayedFinite } from '../../ops/tensors/finite.js';
 import { exampleWidth } from '../../ops/units/labels.js';
 import type { StateSpec } from '../../ops/tensors/state.js';
@@ -13,6 +13,7 @@ import { type Cut, type Gauges, HeldOutSet } from '../operators/index.js';
 import type { Job } from '../trainer/job.js';
 import type { Start } from '../trainer/start.js';
 import type { Change, Round, Run } from './messages.js';
+import { Momentum } from './momentum.js';
 import { join, joinLedgers, sumOf } from './parts.js';
 
 /** The most of the held-out set that one round should replace. More would only be traffic. */
@@ -26,7 +27,10 @@ export class Merged {
   private readonly began: string = new Date().toISOString();
   /** Each member's last merged change, the most recent last. */
   private readonly latest: Map<string, Pick<Run, 'part' | 'gauges'> & { readonly serial: number }> = new Map();
+  private readonly momentum: Momentum;
   private model: Snapshot;
+  /** The weights that trainers begin from, where those are not the model's. */
+  private ahead: Arrays = {};
   private trained: number = 0;
   private heldOutShare: number = 1;
   private rounds: number = 0;
@@ -40,8 +44,10 @@ export class Merged {
     private readonly learner: SharedLearner,
     /** The leader's name as a member. */
     private readonly leader: string,
+    momentum: number = 0,
   ) {
     this.shared = sharedState(start.spec);
+    this.momentum = new Momentum(this.shared, momentum);
     this.width = exampleWidth(start.spec.data);
     this.heldOut = new HeldOutSet(start.plan.holdOut, this.width, start.cut.heldOut);
     this.model = start.cut.model ?? learner.snapshot();
@@ -90,7 +96,7 @@ export class Merged {
     const { rounds: number, trained, heldOutShare } = this;
     return {
       ...{ number, trained, seconds, heldOutShare },
-      model: { state: mapValues(this.shared, (_, name) => state[name]), step },
+      model: { state: mapValues(this.shared, (_, name) => this.ahead[name] ?? state[name]), step },
       merged: Object.fromEntries([...this.latest].map(([member, { serial }]) => [member, serial])),
       totals: this.totals(),
     };
@@ -160,10 +166,12 @@ export class Merged {
       steps,
       share: steps / (trained - base),
     }));
-    const { state, step } = this.whole();
-    const random = new Random(this.start.spec.seed, 'merge', step);
+    const { state: last, step } = this.whole();
+    const state = { ...last, ...this.ahead };
+    const merged = merge(this.shared, state, contributions, new Random(this.start.spec.seed, 'merge', step));
+    const shares = contributions.map(({ share }) => share);
     const mixed = {
-      state: { ...state, ...merge(this.shared, state, contributions, random) },
+      state: { ...state, ...merged, ...this.momentum.steadied(state, merged, shares) },
       step: step + Math.ceil(sumOf(contributions, ({ steps, share }) => steps * share) - 1e-6),
     };
     const model = await this.learner.visit(mixed, async (own) => own.afterMerge?.(usual.batch) ?? mixed);
@@ -171,11 +179,12 @@ export class Merged {
       explosion: this.job.train.explosion,
       from: { usual, anchor: model, batches: 0, rolledBack: 0, strain: 0 },
     });
-    if (stayedFinite(state, model.state) && (await this.learner.visit(model, (own) => guard.isSound(own)))) {
-      [this.model, this.trained, this.failures] = [model, trained, 0];
-    } else {
-      this.undo(trained - this.trained);
-    }
+    const isSound = async (tried: Snapshot): Promise<boolean> =>
+      stayedFinite(state, tried.state) && this.learner.visit(tried, (own) => guard.isSound(own));
+    if (!(await isSound(model))) return this.undo(trained - this.trained);
+    const ahead = this.momentum.ahead(last, state, model.state);
+    const usable = Object.keys(ahead).length > 0 && (await isSound({ ...model, state: { ...model.state, ...ahead } }));
+    [this.model, this.ahead, this.trained, this.failures] = [model, usable ? ahead : {}, trained, 0];
   }
 
   /** As with a step that diverges, the records are not trained on again. */

@@ -85,12 +85,8 @@ export async function lead(seat: Seat): Promise<Manifest | undefined> {
     line.hear(round);
     if (term.members > 1) broadcast(round, again);
   };
-  const rounds = new Rounds(new Merged(job, start, learner, line.member), {
-    job,
-    config,
-    members: term.members,
-    announce,
-  });
+  const merged = new Merged(job, start, learner, line.member, term.members > 1 ? config.momentum : 0);
+  const rounds = new Rounds(merged, { job, config, members: term.members, announce });
   if (term.members > 1) await listen(seat, LANES.changes, (change) => rounds.offer(change as Change));
 
   const merging = new AbortController();

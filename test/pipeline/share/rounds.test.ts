@@ -17,7 +17,7 @@ import { complete } from '../../../src/pipeline/trainer/index.js';
 import { startOf } from '../../../src/pipeline/trainer/start.js';
 import { memorySource, planeRows, trainingRig } from '../../support/training.js';
 
-async function leading() {
+async function leading(momentum = 0) {
   const { store, engine, train, log, of } = await trainingRig();
   const source = memorySource(planeRows(500), { kind: 'topic' });
   await train({ source, train: { records: 500 } });
@@ -25,7 +25,7 @@ async function leading() {
   const start = (await startOf(job))!;
   const learner = new SharedLearner(await Learner.create(start.spec, engine, start.cut.model));
   onTestFinished(() => learner.dispose());
-  const merged = new Merged(job, start, learner, 'a');
+  const merged = new Merged(job, start, learner, 'a', momentum);
   const announced: Round[] = [];
   const config = shareSchema.parse({ seconds: 0.05 });
   const rounds = new Rounds(merged, { job, config, members: 2, announce: (round) => announced.push(round) });
@@ -69,6 +69,7 @@ async function leading() {
     const { model, totals } = announced.at(-1)!;
     return {
       moved: model.state[bias].data[0] - state[bias].data[0],
+      saved: merged.cut().model.state[bias].data[0] - state[bias].data[0],
       records: totals.records,
       rolledBack: totals.rolledBack,
     };
@@ -85,6 +86,18 @@ test('a slow trainer is not waited for, and its late change counts once and for 
   expect(await round(2)).toMatchObject({ moved: expect.closeTo(0.1 + 0.2 / 2), records: 650 });
 });
 
+test('trainers begin ahead of the saved weights, a lone change counts for half, and a weight at rest stays', async () => {
+  const { offer, round } = await leading(0.5);
+  const at = (saved: number, moved: number) => ({ saved: expect.closeTo(saved, 4), moved: expect.closeTo(moved, 4) });
+  offer('a', 1, undefined, 100, 0.1);
+  offer('b', 1, undefined, 100, 0.3);
+  expect(await round(1)).toMatchObject(at(0.2, 0.3));
+  offer('a', 2, 100, 200, 0.2, 20);
+  expect(await round(2)).toMatchObject(at(0.4, 0.5));
+  offer('a', 3, 200, 300, 0, 30);
+  expect(await round(3)).toMatchObject(at(0.5, 0.5));
+});
+
 test('a change that does not begin where the model ends is dropped, and ends the term', async () => {
   const { merged, offer, round, ended, of } = await leading();
   offer('a', 1, undefined, 100, 0.1);
@@ -97,7 +110,7 @@ test('a change that does not begin where the model ends is dropped, and ends the
 test('a merge that breaks the model is undone', async () => {
   const { offer, round, of } = await leading();
   offer('a', 1, undefined, 100, 1e9);
-  expect(await round(1)).toEqual({ moved: 0, records: 600, rolledBack: 10 });
+  expect(await round(1)).toEqual({ moved: 0, saved: 0, records: 600, rolledBack: 10 });
   expect(of('train.rolledBack')).toHaveLength(1);
 });
 
