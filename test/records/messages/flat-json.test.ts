@@ -22,7 +22,7 @@ test('reads compact and spaced records, with any number or plain text', () => {
 
 test('whatever it reads is valid JSON, and the same row as the general reader gives', () => {
   const flat = taught('{"op":1,"before":2}');
-  const scrap = fc.string({ unit: fc.constantFrom(...'0019.-+eE"\\[],}x \t'), maxLength: 7 });
+  const scrap = fc.string({ unit: fc.constantFrom(...'0019.-+eE"\\[],}x \t'.split('')), maxLength: 7 });
   const decimal = fc.tuple(fc.double({ min: -1e9, max: 1e9, noNaN: true }), fc.nat(17)).map(([x, n]) => x.toFixed(n));
   const value = fc.oneof(scrap, decimal, fc.json({ maxDepth: 1 }), fc.constantFrom('"[1,2]"', '"d"', 'null', '"\t"'));
   let read = 0;
@@ -30,7 +30,8 @@ test('whatever it reads is valid JSON, and the same row as the general reader gi
     fc.property(value, value, fc.constantFrom('}', '} ', '}}', '', ',"c":1}', '}\n{}'), (a, b, end) => {
       const text = `{"op":${a},"before":${b}${end}`;
       const row = flat.read(text);
-      if (row && ++read) expect(row).toEqual(generally(text));
+      read += Number(row !== undefined);
+      expect(row).toEqual(row && generally(text));
     }),
     { seed: 1, numRuns: 20_000 },
   );
