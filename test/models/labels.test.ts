@@ -11,6 +11,7 @@ import { differentiate } from '../../src/ops/tensors/autodiff.js';
 import { logSoftmax } from '../../src/ops/tensors/math.js';
 import { initialState } from '../../src/ops/tensors/state.js';
 import { tf } from '../../src/ops/tensors/tf.js';
+import { overlay } from '../../src/validate.js';
 import { expectClose, meanOf } from '../support/arrays.js';
 import { compiled } from '../support/engines.js';
 import { labelledClusters, TINY_CLASSIFIER } from '../support/labels.js';
@@ -172,6 +173,27 @@ it("cs-rae draws from its classes' styles, and a stored model from its prior", a
     (await Predictor.create(own, state, compiled).run('sample', {}, { count: 4 })).data.data;
   expect(await samples(spec, shifted)).not.toEqual(await samples(spec, published.model));
   expect(await samples(stored, shifted)).toEqual(await samples(stored, published.model));
+});
+
+it('cs-rae prefers draws that its classifier is sure of, and settles for others where it never is', async () => {
+  const line: Generator = (random) => {
+    const label = random.integer(2);
+    return [2 * label - 1 + random.normal(), label];
+  };
+  const data = { shape: [1], range: 'real', labels: { classes: ['a', 'b'], kept: 256 } } as const;
+  const { spec, published } = await fit('cs-rae', { config: SMALL['cs-rae'], records: line, data, steps: 100 });
+  const shareSure = async (preferred: number) => {
+    const config = overlay(spec.config, { labels: { preferred } });
+    const predictor = Predictor.create({ ...spec, config }, published.model, compiled);
+    const { data: drawn } = await predictor.run('sample', { class: ints(new Int32Array(100)) });
+    const { probabilities } = await predictor.run('encode', { data: drawn });
+    return meanOf(probabilities.data.filter((_, at) => at % 2 === 0).map((chance) => Number(chance > 0.9)));
+  };
+  expect([await shareSure(0.9), (await shareSure(0)) < 0.8, (await shareSure(1 - 1e-9)) < 0.8]).toEqual([
+    1,
+    true,
+    true,
+  ]);
 });
 
 it("vq-wae's samples of a class are less varied at a lower temperature, which only images get by default", async () => {

@@ -9,7 +9,7 @@ import { stateOf } from '../../ops/tensors/state.js';
 import type { Tensor, Tensors } from '../../ops/tensors/tf.js';
 import { codePrior, type CodePriorConfig } from '../codebook/code-prior.js';
 import type { Model, ModelSetup, RowGraph } from '../contract.js';
-import { NARROW } from '../parts/networks/networks.js';
+import { isImage } from '../parts/energies/energy-domain.js';
 import * as labels from './classes.js';
 
 const NAME = 'classPrior';
@@ -33,8 +33,8 @@ interface Config {
 }
 
 /** One unlikely code can make an image another class's. A table's samples should keep their spread instead. */
-export function classPriorDefaults({ data, width }: ModelSetup): Record<string, unknown> {
-  return data.labels && data.range === 'unit' && width > NARROW ? { labels: { temperature: 0.8 } } : {};
+export function classPriorDefaults(setup: ModelSetup): Record<string, unknown> {
+  return setup.data.labels && isImage(setup) ? { labels: { temperature: 0.8 } } : {};
 }
 
 export function withClassPrior(

@@ -41,6 +41,8 @@ interface Config {
 
 /** Candidates for each open row in one round. A fixed number keeps a row's answer free of its neighbours. */
 const AT_ONCE = 4;
+/** The draws for a row that are held to `preferred`. A classifier that is never so sure then costs time, and no failure. */
+const CHOOSY_DRAWS = 64;
 
 /** Runs `form` with a row for each of `owners`, which are rows of the request. `tag` keys the noise. */
 function forOwners(form: Form, context: RoutineContext, owners: readonly number[], tag: string): Promise<Arrays> {
@@ -60,7 +62,7 @@ function forOwners(form: Form, context: RoutineContext, owners: readonly number[
 export function rejecting(
   form: Form,
   classify: (state: Tensors, x: Tensor) => Tensor,
-  config: Readonly<Record<'candidates' | 'confidence', number>>,
+  config: { readonly candidates: number; readonly confidence: number; readonly preferred?: number },
   setup: ModelSetup,
 ): RowRoutine {
   const classes = labels.classesOf(setup);
@@ -77,9 +79,11 @@ export function rejecting(
       const owners = open.flatMap((row) => Array<number>(AT_ONCE).fill(row));
       const candidates = await forOwners(form, context, owners, `class ${drawn}`);
       const { q } = await context.call(judge, { data: candidates.data }, { of: owners });
+      const choosy = drawn < Math.min(CHOOSY_DRAWS, config.candidates / 2);
+      const least = Math.max(config.confidence, choosy ? (config.preferred ?? 0) : 0);
       owners.forEach((row, i) => {
         const chance = q.data[i * classes.count + wanted[row]];
-        const needed = Math.max(config.confidence, context.random(row, `class ${drawn + (i % AT_ONCE)}`).uniform());
+        const needed = Math.max(least, context.random(row, `class ${drawn + (i % AT_ONCE)}`).uniform());
         if (chance > needed) accepted[row] ??= mapValues(candidates, (array) => gatherRows(array, [i]));
       });
       open = open.filter((row) => !accepted[row]);

@@ -15,6 +15,7 @@ import { type Tensor, type Tensors, tf } from '../../ops/tensors/tf.js';
 import type { GraphPhase, GraphPhaseContext, Model, ModelSetup } from '../contract.js';
 import { size } from '../parts/config.js';
 import { decoding, fromData } from '../parts/endpoints.js';
+import { isImage } from '../parts/energies/energy-domain.js';
 import { likelihoodOf } from '../parts/networks/likelihood.js';
 import { decoderNetwork, encoderNetwork, type NetworkConfig } from '../parts/networks/networks.js';
 import { type Variational, type VariationalConfig, warmthAt } from '../parts/objectives/variational.js';
@@ -34,9 +35,22 @@ export const conditionalSchema = z
       .describe(
         "With labels: Sample draws a style from the prior, as in the paper, or from a Gaussian fitted to its class's styles. A new model gets `fitted`.",
       ),
+    preferred: z
+      .number()
+      .min(0)
+      .lt(1)
+      .default(0)
+      .describe(
+        "With labels: like `confidence`, but only for a row's first 64 draws. A new model of images gets 0.99.",
+      ),
     ...rejectionKeys,
   })
   .prefault({});
+
+/** A table gets no `preferred`: it would thin out the records where classes overlap, which belong to both. */
+export function conditionalDefaults(setup: ModelSetup): Record<string, unknown> {
+  return setup.data.labels ? { labels: { styles: 'fitted', ...(isImage(setup) && { preferred: 0.99 }) } } : {};
+}
 
 export interface ConditionalConfig extends VariationalConfig {
   readonly lambda: number;

@@ -10,7 +10,7 @@ import { normalInit } from '../../ops/networks/layers.js';
 import { stateOf } from '../../ops/tensors/state.js';
 import { tf } from '../../ops/tensors/tf.js';
 import type { GraphPhase, Model, ModelDefinition, ModelSetup } from '../contract.js';
-import { conditionalModel, conditionalSchema } from '../labels/conditional-cs-rae.js';
+import { conditionalDefaults, conditionalModel, conditionalSchema } from '../labels/conditional-cs-rae.js';
 import { optimiserSchema, size } from '../parts/config.js';
 import { decoding, fromData } from '../parts/endpoints.js';
 import * as mixture from '../parts/priors/mixture-prior.js';
@@ -117,7 +117,7 @@ export const csRae: ModelDefinition<Config> = {
   summary: 'Autoencoder held to a Gaussian mixture prior by the closed-form Cauchy-Schwarz divergence.',
   endpoints: ['encode', 'decode', 'sample', 'score', 'ratio'],
   schema,
-  defaults: (setup) => ({ ...sizeDefaults(setup), ...(setup.data.labels && { labels: { styles: 'fitted' } }) }),
+  defaults: (setup) => ({ ...sizeDefaults(setup), ...conditionalDefaults(setup) }),
   labelled: true,
   create,
 };
