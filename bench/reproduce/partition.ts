@@ -112,7 +112,9 @@ export async function trial(type: string, width: number, seed: number, records: 
   const [rows, test] = [drawFrom(modes, records, random), drawFrom(modes, 10_000, random)];
   const predictor = await train({ type, config, data: inferDataSpec(test), seed }, rows, records);
   const { logZStandardError: standardError, logZGap: gap } = predictor.describe();
-  const [wanted, samples] = [sharesOf(modes, test), (await predictor.run('sample', {}, { count: 2500 })).data];
+  // Shares have no target above ten columns, where samples cost most.
+  const count = width <= 10 ? 2500 : 500;
+  const [wanted, samples] = [sharesOf(modes, test), (await predictor.run('sample', {}, { count })).data];
   const shareError = 100 * Math.max(...sharesOf(modes, samples).map((share, k) => Math.abs(share - wanted[k])));
   let claim: Trial['claim'];
   if (predictor.scoreKind !== 'unnormalised') {
@@ -124,7 +126,7 @@ export async function trial(type: string, width: number, seed: number, records: 
   return { shareError, gap, claim };
 }
 
-const RECORDS = 64_000;
+const RECORDS = 24_000;
 
 /** With no config. SEEDS (default 20) and WIDTHS (default 2,10,30) in the environment shorten it. */
 export function onTightModes(type: string): Experiment {

@@ -11,6 +11,7 @@ import { floats, zeros } from '../../src/ops/tensors/array.js';
 import { logSumExp } from '../../src/ops/tensors/math.js';
 import { tf } from '../../src/ops/tensors/tf.js';
 import { meanOf } from '../support/arrays.js';
+import { massBetween, UNSCALED_LINE } from '../support/energies.js';
 import { compiled, evaluate } from '../support/engines.js';
 import { draw, fit } from '../support/models.js';
 
@@ -82,6 +83,28 @@ describe('the running log Z', () => {
     expect(predictor.describe().logZEffectiveSamples).toBeLessThan(3);
     expect((await predictor.run('score', { data: floats(mean, [1, 50]) })).score.data[0]).toBeCloseTo(0, 5);
   });
+});
+
+it('modes that overlap each get their share of the density', async () => {
+  const modes = (x) => [
+    baseEnergy({ mean: 0, deviation: 1 }, x).neg(),
+    baseEnergy({ mean: 2, deviation: 0.4 }, x).neg(),
+  ];
+  /** The right shapes with equal weights, where the records have 90% and 10%. */
+  registerModel({
+    ...swinging,
+    type: 'even',
+    create: ({ density: config }, setup) => {
+      const density = energyDensity((_, x) => logSumExp(tf.stack(modes(x)), 0).neg(), setup, config);
+      const phases = density.phases({ name: 'rest', graph: ({ batch }) => ({ metrics: { loss: batch.mean() } }) });
+      return { ...density, phases, endpoints: { score: density.score, sample: density.sample } };
+    },
+  });
+  const records = (random) => [random.uniform() < 0.1 ? 2 + 0.4 * random.normal() : random.normal()];
+  const config = { density: { components: 8, share: 0, chains: 256, temperatures: 16 } };
+  const { predictor } = await fit('even', { config, records, data: UNSCALED_LINE, batchSize: 64, steps: 400 });
+  // 0.9 P(N(0, 1) > 1.2) + 0.1 P(N(2, 0.4) > 1.2). With equal weights it is 0.55.
+  expect(Math.abs((await massBetween(predictor, 1.2, 8)) - 0.201)).toBeLessThan(0.04);
 });
 
 describe('a tight mode in ten columns', () => {

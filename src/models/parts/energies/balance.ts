@@ -2,8 +2,8 @@
  * Mends in a version the two things that training cannot see.
  *
  * Score matching is blind to the weights of separate modes, and contrast leaves them wandering. So one constant is
- * added to the energy in each separate mode of the guide. The constants of greatest likelihood are those under which
- * model and records fill every mode alike.
+ * added to the energy in each region of the guide. The constants of greatest likelihood are those under which model and
+ * records fill every region alike. Regions that overlap each have their own, since modes may overlap too.
  *
  * Far from all records a network may dig a well that outweighs the data, and that no chain finds. So the density may
  * nowhere exceed the guide's by much more than it does at the records. That also bounds the weights behind log Z.
@@ -16,14 +16,14 @@ import { graphOf } from '../endpoints.js';
 import type { Annealed } from './annealer.js';
 import type { FittedGuide } from './fitted-guide.js';
 import type { ModelEnergy } from './guide.js';
-import { filled, lowered, membership, type Mode, modesOf, quantile, scaling } from './modes.js';
+import { filled, lowered, quantile, scaling } from './regions.js';
 
 export interface Balance extends Part {
   /** In training, this is the energy that it was made from. */
   readonly energy: ModelEnergy;
   /** What the constants add to it. */
   readonly shift: ModelEnergy;
-  /** Rough constants and their ceiling, under which the energy is as high as the guide's at the records of each mode. */
+  /** Rough constants and their ceiling, under which the energy is as high as the guide's at the records of each region. */
   begin(context: HostContext): Promise<Arrays>;
   /** Better ones, from chains that were annealed under those of `context`. */
   improve(context: HostContext, annealed: Annealed): Promise<Arrays>;
@@ -46,10 +46,10 @@ export function balance(energy: ModelEnergy, guide: FittedGuide, { width }: Mode
     return { regions, logRatio: shifted.add(logDensity).neg() };
   });
 
-  /** Adds `more` to each mode's constant, and sets the ceiling from what that makes of the records. */
-  function moved({ state }: HostContext, { regions, logRatio }: Arrays, modes: Mode[], more: number[]): Arrays {
-    const offsets = state[OFFSETS].data.map((offset, k) => offset + more[modes.findIndex((mode) => mode.includes(k))]);
-    const ceiling = quantile(lowered(logRatio.data, regions, modes, more), 1 - ABOVE) + HEADROOM;
+  /** Adds `more` to each region's constant, and sets the ceiling from what that makes of the records. */
+  function moved({ state }: HostContext, { regions, logRatio }: Arrays, more: Float64Array): Arrays {
+    const offsets = state[OFFSETS].data.map((offset, k) => offset + more[k]);
+    const ceiling = quantile(lowered(logRatio.data, regions, more), 1 - ABOVE) + HEADROOM;
     return { [OFFSETS]: floats(offsets), [CEILING]: floats([ceiling], []) };
   }
 
@@ -65,17 +65,20 @@ export function balance(energy: ModelEnergy, guide: FittedGuide, { width }: Mode
     },
     begin: async (context) => {
       const records = await context.call(locate, { x: guide.records(context) });
-      const [modes, ratios] = [modesOf(records.regions), Float64Array.from(records.logRatio.data)];
+      const ratios = Float64Array.from(records.logRatio.data);
       const usual = quantile(ratios, 0.5);
-      const more = modes.map((mode) => quantile(ratios, 0.5, (row) => membership(records.regions, row, mode)) - usual);
-      return moved(context, records, modes, more);
+      const within = (k: number): number => quantile(ratios, 0.5, (row) => records.regions.data[row * guide.count + k]);
+      return moved(
+        context,
+        records,
+        Float64Array.from({ length: guide.count }, (_, k) => within(k) - usual),
+      );
     },
     improve: async (context, { x, logWeights }) => {
       const records = await context.call(locate, { x: guide.records(context) });
-      const modes = modesOf(records.regions);
-      const wanted = filled(records.regions, modes, new Float64Array(records.regions.shape[0]));
+      const wanted = filled(records.regions, new Float64Array(records.regions.shape[0]));
       const { regions } = await context.call(locate, { x });
-      return moved(context, records, modes, scaling(regions, modes, logWeights, wanted));
+      return moved(context, records, scaling(regions, logWeights, wanted));
     },
   };
 }

@@ -6,7 +6,7 @@
 import { logZBounds, summariseWeights } from '../../../ops/sampling/annealing.js';
 import { type Arrays, concatRows, gatherRows, type NDArray } from '../../../ops/tensors/array.js';
 import type { HostContext } from '../../contract.js';
-import type { Annealed, Annealer } from './annealer.js';
+import { type Annealed, type Annealer, STRETCH } from './annealer.js';
 import type { Balance } from './balance.js';
 
 export interface Estimate {
@@ -26,10 +26,14 @@ interface Settings {
 
 /** Multiples of `temperatures`, tried in turn until the bounds agree. */
 const EFFORTS = [1, 2, 4];
+/** Times `chains`, in a short run that only weighs the regions. A share is then known to about one point. */
+const CROWD = 16;
 /** Bounds this many nats apart will not meet with more effort. */
 const HOPELESS_GAP = 5;
 /** Weights from fewer effective chains say little about their own variance. */
 const FEWEST_EFFECTIVE = 6;
+
+const varianceOf = ({ annealed }: Estimate): number => summariseWeights(annealed.logWeights).variance;
 
 /** Whether the forward chains agree among themselves. */
 function precise({ logWeights }: Annealed, tolerance: number): boolean {
@@ -49,19 +53,23 @@ export async function fromBothSides(
   { annealer, balance, records }: { annealer: Annealer; balance: Balance; records: NDArray },
   { chains, temperatures, tolerance }: Settings,
 ): Promise<Estimate> {
-  async function forward(entries: Arrays, name: string, steps: number): Promise<Estimate> {
-    // Twice the chains, since they weigh every mode as well as the whole.
-    const annealed = await annealer.forward(withEntries(context, entries), name, 2 * chains, steps);
+  // Twice the chains, since they weigh every mode as well as the whole.
+  async function forward(entries: Arrays, name: string, steps: number, times: number = 2): Promise<Estimate> {
+    const annealed = await annealer.forward(withEntries(context, entries), name, times * chains, steps);
     return { annealed, entries, trusted: false };
   }
+  const improved = ({ entries, annealed }: Estimate): Promise<Arrays> =>
+    balance.improve(withEntries(context, entries), annealed);
 
   const spread = Array.from({ length: chains }, (_, i) => Math.floor((i * records.shape[0]) / chains));
   const starts = gatherRows(records, spread);
   const first = await forward(await balance.begin(context), 'first', temperatures);
-  let [last, gap] = [first, Infinity];
+  // Many short chains weigh better than a few long ones, unless the guide is far from the energy.
+  const crowd = await forward(await improved(first), 'crowd', STRETCH, CROWD);
+  let [last, gap] = [varianceOf(crowd) < varianceOf(first) ? crowd : first, Infinity];
   for (const effort of EFFORTS) {
     const steps = effort * temperatures;
-    last = await forward(await balance.improve(withEntries(context, last.entries), last.annealed), `${effort}`, steps);
+    last = await forward(await improved(last), `${effort}`, steps);
     const back = await annealer.reverse(withEntries(context, last.entries), `reverse ${effort}`, starts, steps);
     const { lower, upper } = logZBounds(last.annealed.logWeights, back);
     gap = upper - lower;
