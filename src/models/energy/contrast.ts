@@ -6,6 +6,7 @@ import { type Part, stateOf } from '../../ops/tensors/state.js';
 import type { Tensor, Tensors } from '../../ops/tensors/tf.js';
 import type { GraphPhaseContext, ModelSetup } from '../contract.js';
 import { size } from '../parts/config.js';
+import { recordCentres } from '../parts/energies/centres.js';
 import { type Hold, SAMPLER_CHUNK } from '../parts/energies/chain-sampling.js';
 import { type DensityConfig, densityDefaults } from '../parts/energies/density-config.js';
 import { type EnergyDensity, energyDensity } from '../parts/energies/energy-density.js';
@@ -35,7 +36,14 @@ export const chainsSchema = z
       .describe("langevin: of each step's noise. 0 takes the root of stepSize, at which chains follow the model."),
     clipGradient: z.number().min(0).default(0.03).describe("langevin: a gradient's largest element; 0 for no limit."),
     buffer: size(1_000_000).default(256).describe('Ends of chains kept for later steps.'),
-    restart: z.number().min(0).max(1).default(0.02).describe('Share of chains that start from noise.'),
+    restart: z.number().min(0).max(1).default(0.02).describe('Share of chains that start afresh, from noise.'),
+    centres: z
+      .int()
+      .min(0)
+      .max(1024)
+      .default(0)
+      .describe('Clusters of the records, around whose centres that noise lies. With 0 it knows nothing of them.'),
+    centreNoise: z.number().min(0).default(0.3).describe('With centres: the deviation of that noise.'),
     fromRecords: z
       .number()
       .min(0)
@@ -99,8 +107,16 @@ export function contrast(
   const { width, batchSize } = setup;
   const { box, sampler: fresh } = energyDomain(setup);
   const buffer = replayBuffer('chains/ends', { size: config.buffer, width, fresh });
+  const centres = config.centres > 0 ? recordCentres(config.centres, width) : undefined;
   const adjusted = config.type === 'adjusted';
   const tuning: Part = { state: adjusted ? { [STEP_SIZE]: { role: 'statistic', shape: [], init: -2 } } : {} };
+
+  /** Ends of earlier chains, of which the share `restart` start afresh. */
+  function starts(state: Tensors, rows: number, noise: Noise, restart: number): Tensor {
+    if (!centres) return buffer.draw(state, rows, noise, restart);
+    const afresh = centres.draw(state, rows, noise).add(noise.normal('start', [rows, width]).mul(config.centreNoise));
+    return chooseRows(noise.uniform('restart', [rows]).less(restart), afresh, buffer.draw(state, rows, noise));
+  }
 
   function unadjusted(state: Tensors, x: Tensor, steps: number, noise: Noise, hold?: Hold): Tensor {
     const doubt = config.deviation > 0 ? COLD_DOUBT : Math.sqrt(config.stepSize / 2);
@@ -118,7 +134,7 @@ export function contrast(
     sampler: adjusted
       ? undefined
       : {
-          start: (state, rows, noise) => buffer.draw(state, rows, noise, Number(config.sampleFrom === 'noise')),
+          start: (state, rows, noise) => starts(state, rows, noise, Number(config.sampleFrom === 'noise')),
           advance: (state, x, _, noise, hold) => unadjusted(state, x, SAMPLER_CHUNK, noise, hold),
         },
   });
@@ -133,15 +149,17 @@ export function contrast(
   }
 
   return {
-    state: stateOf(buffer, tuning),
-    draw: ({ state, batch, noise }) => {
+    state: { ...stateOf(buffer, tuning), ...centres?.state },
+    draw: (context) => {
+      const { state, batch, noise } = context;
       const seen = blurred(batch, config.dataNoise, setup, noise);
-      const kept = buffer.draw(state, batchSize, noise, config.restart);
+      const kept = starts(state, batchSize, noise, config.restart);
       const start = chooseRows(noise.uniform('fromRecords', [batchSize]).less(config.fromRecords), seen, kept);
       const { x, updates, metrics = {} } = advance(state, start, noise);
       // Clipped chains never leave the box, so a record outside it would be told from them by that alone.
       const real = adjusted ? seen : seen.clipByValue(...box);
-      return { real, imagined: x, updates: { ...updates, ...buffer.store(state, x) }, metrics };
+      const tracked = { ...buffer.store(state, x), ...centres?.track(context) };
+      return { real, imagined: x, updates: { ...updates, ...tracked }, metrics };
     },
     density,
   };

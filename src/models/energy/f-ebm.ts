@@ -234,8 +234,10 @@ function defaults(setup: ModelSetup, given: Readonly<Record<string, unknown>> = 
   return overlay(contrastDefaults(setup), {
     network: imageNetwork(setup, given.network),
     quadratic: 0.01,
-    chains: { steps: 10, clipGradient: 0.05 },
-    density: { sampleSteps: 20 },
+    // From plain noise, a short run of training gives strokes and not whole shapes.
+    chains: { steps: 10, clipGradient: 0.05, centres: 64, restart: 0.1, buffer: 1000, sampleFrom: 'noise' },
+    labels: { confidence: 0.9 },
+    density: { sampleSteps: 30 },
     optimiser: { ...optimiser, halfLife: 2000 },
     critic: { residual: false, optimiser },
   }) as Record<string, unknown>;
