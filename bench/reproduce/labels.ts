@@ -108,17 +108,19 @@ export interface Lesson {
   readonly labels: number;
   readonly records: number;
   readonly samples?: number;
+  /** In place of `train`, for a model that has further uses. */
+  readonly fit?: typeof train;
   /** For a model that classifies. `accuracy` is the paper's, in %, where it has one for as many labels. */
   readonly classifies?: { readonly accuracy?: number };
 }
 
-export function fromLabels({ model, labels, records, samples = 1000, classifies }: Lesson): Experiment {
+export function fromLabels({ model, labels, records, samples = 1000, fit = train, classifies }: Lesson): Experiment {
   return async ({ split = 'test', seeds = 3 } = {}) => {
     const [drawn, real]: Drawn[][] = [[], []];
     const [ours, alone]: number[][] = [[], []];
     for (let seed = FIRST_SEED[split]; drawn.length < seeds; seed++) {
       const trial = trialOf(split, seed);
-      const predictor = await train({ ...model, data: DIGITS, seed }, examplesOf(trial, labels), records);
+      const predictor = await fit({ ...model, data: DIGITS, seed }, examplesOf(trial, labels), records);
       drawn.push(await drawnBy(predictor, trial, samples));
       real.push(await realDigits(trial, samples));
       if (classifies) {

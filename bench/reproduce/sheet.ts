@@ -5,18 +5,22 @@ import type { Predictor } from '../../src/models/runtime/predictor.js';
 import { pictureOf } from './picture.js';
 
 const ROWS = new URL('../../.cache/samples/', import.meta.url);
+/** Rows of runs that were made for the sheet, which take the place of those above. */
+const OWN_ROWS = new URL('../../.cache/sheet/', import.meta.url);
 const SHEET = new URL('../../docs/samples.png', import.meta.url);
 const [ACROSS, SIDE] = [20, 28];
 
-const rowOf = (type: string): URL => new URL(`${type}.png`, ROWS);
+const rowIn = (folder: URL, type: string): URL => new URL(`${type}.png`, folder);
+const rowOf = (type: string): URL => rowIn(existsSync(rowIn(OWN_ROWS, type)) ? OWN_ROWS : ROWS, type);
 
 export const hasRow = (type: string): boolean => existsSync(rowOf(type));
 
 /** The first draws of Sample, with none picked or dropped. */
-export async function saveRow(model: Predictor): Promise<void> {
+export async function saveRow(model: Predictor, forSheet: boolean = false): Promise<void> {
   const { data } = await model.run('sample', {}, { count: ACROSS });
-  mkdirSync(ROWS, { recursive: true });
-  writeFileSync(rowOf(model.spec.type), pictureOf(data, ACROSS));
+  const folder = forSheet ? OWN_ROWS : ROWS;
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(rowIn(folder, model.spec.type), pictureOf(data, ACROSS));
 }
 
 /** The letters a to z, as five lines of five bits with a base-32 digit for each line. */
@@ -39,7 +43,8 @@ function label(sheet: PNG, text: string, top: number): void {
 
 /** Writes docs/samples.png, and returns the types that it has rows for. */
 export function assembleSheet(): string[] {
-  const types = (existsSync(ROWS) ? readdirSync(ROWS) : []).map((file) => file.replace(/\.png$/, '')).sort();
+  const files = [ROWS, OWN_ROWS].flatMap((folder) => (existsSync(folder) ? readdirSync(folder) : []));
+  const types = [...new Set(files)].map((file) => file.replace(/\.png$/, '')).sort();
   if (types.length === 0) return types;
   const margin = ADVANCE * (1 + Math.max(...types.map((type) => type.length)));
   const sheet = new PNG({ width: margin + ACROSS * SIDE, height: types.length * SIDE });

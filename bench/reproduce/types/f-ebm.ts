@@ -1,12 +1,16 @@
+import { rmSync } from 'node:fs';
+import { openStore } from '../../../src/checkpoint/index.js';
 import { resolveModel } from '../../../src/models/registry.js';
 import { Learner } from '../../../src/models/runtime/learner.js';
+import { Predictor } from '../../../src/models/runtime/predictor.js';
 import { floats } from '../../../src/ops/tensors/array.js';
 import { Random } from '../../../src/ops/sampling/random.js';
-import { claim } from '../claims.js';
+import { claim, FIRST_SEED } from '../claims.js';
 import { onMixtures } from '../densities.js';
-import { engine, type Experiment, feeder, type Finding, mean } from '../harness.js';
+import { engine, type Experiment, feeder, type Finding, mean, shipped, train } from '../harness.js';
 import { fromLabels } from '../labels.js';
 import { onTightModes } from '../partition.js';
+import { saveRow } from '../sheet.js';
 
 export const mixtures: Experiment = onMixtures('f-ebm');
 
@@ -95,9 +99,32 @@ export const divergences: Experiment = claim({
   paper: '0.012 against 0.41',
 });
 
+const STORE = 'out/f-ebm';
+
+/** The first reported run also gives the row of the sheet, and the store that bench/complete/denoise.py reads. */
+const keeping: typeof train = async (choice, rows, records) => {
+  if (choice.seed !== FIRST_SEED.test) return train(choice, rows, records);
+  const learner = await Learner.create(resolveModel(choice), engine);
+  await feeder(learner, rows)(records);
+  const [{ spec }, { model, scores }] = [learner, await learner.publish()];
+  await learner.dispose();
+  rmSync(STORE, { recursive: true, force: true });
+  const progress = { version: 1, step: records / spec.batchSize, records, rejected: 0, offsets: {}, history: [] };
+  await (
+    await openStore(STORE)
+  ).publish(
+    { ...progress, model: spec, promotion: { promoted: true }, trainer: {} },
+    { model, calibration: { scores: floats(scores) }, optimiser: {}, pipeline: {} },
+  );
+  const predictor = Predictor.create(spec, model, engine);
+  await saveRow(predictor, true);
+  return predictor;
+};
+
 export const labels: Experiment = fromLabels({
-  model: { type: 'f-ebm' },
+  model: shipped('f-ebm'),
   labels: 50_000,
-  records: 20_000,
-  samples: 100,
+  records: 48_000,
+  samples: 500,
+  fit: keeping,
 });
