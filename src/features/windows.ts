@@ -38,12 +38,17 @@ export const windowRuleSchema = z.object({
 });
 export type WindowRule = z.infer<typeof windowRuleSchema>;
 
+export interface Cutting extends Pick<WindowRule, 'frames' | 'stride' | 'open'> {
+  /** Called for each window that is dropped because more than `open` are unfinished. */
+  readonly onCrowded?: () => void;
+}
+
 /** The unfinished window of each sequence, with the one that has waited longest first. */
 export class OpenWindows<Frame> {
   readonly open: Map<string, Frame[]>;
 
   constructor(
-    private readonly rule: Pick<WindowRule, 'frames' | 'stride' | 'open'>,
+    private readonly rule: Cutting,
     from: Iterable<[string, Frame[]]> = [],
     /** Windows given up unfinished. */
     public dropped: number = 0,
@@ -58,7 +63,10 @@ export class OpenWindows<Frame> {
     const rest = complete ? frames.slice(this.rule.stride) : frames;
     this.open.delete(sequence);
     if (rest.length > 0) this.open.set(sequence, rest);
-    if (this.open.size > this.rule.open) this.end(this.open.keys().next().value as string);
+    if (this.open.size > this.rule.open) {
+      this.end(this.open.keys().next().value as string);
+      this.rule.onCrowded?.();
+    }
     return complete ? frames : undefined;
   }
 

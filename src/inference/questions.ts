@@ -1,13 +1,22 @@
 /** From records to what a model is asked: a question for each record, or for each window of them. */
 import type { Cell, Remarks } from '../features/index.js';
 import { OpenWindows } from '../features/windows.js';
+import { type Log, onceEach } from '../log.js';
 import { type Arrays, concatRows, floats, type NDArray, sizeOf } from '../ops/tensors/array.js';
 import type { Reading, RecordLayout, RecordReader } from '../records/reader.js';
 import { framesUnder } from '../records/frames.js';
 import { sequenceOf } from '../records/sequences.js';
 import type { SourceRecord } from '../records/source.js';
 
-export const MOST_SEQUENCES = 100_000;
+const MOST_SEQUENCES = 100_000;
+
+/** The windows that a query cuts from its input. It warns, once, if there are too many sequences to follow them all. */
+export function queryWindows<T>(frames: number, stride: number, log?: Log): OpenWindows<T> {
+  const sayOnce = onceEach(log);
+  const crowded = `over ${MOST_SEQUENCES} sequences are open at once, so the oldest frames are dropped with no answer`;
+  const onCrowded = (): void => sayOnce('warn', 'window.crowded', crowded);
+  return new OpenWindows({ frames, stride, open: MOST_SEQUENCES, onCrowded });
+}
 
 /**
  * A field of a record to complete: given, as JSON text and as a cell, or a `gap` in that one of the model's columns.
@@ -54,11 +63,12 @@ export class Questioner {
     private readonly layout: RecordLayout,
     sequential: boolean,
     protected readonly keep?: (reading: Reading) => string[],
+    log?: Log,
   ) {
     const [frames] = layout.shape;
     this.width = sizeOf(layout.shape);
     const stride = layout.window?.stride ?? frames;
-    if (layout.window || sequential) this.windows = new OpenWindows({ frames, stride, open: MOST_SEQUENCES });
+    if (layout.window || sequential) this.windows = queryWindows(frames, stride, log);
   }
 
   /** Undefined for a frame that completes no window. */

@@ -51,6 +51,7 @@ export function questionerOf(
     info,
     info.endpoints.some(({ name }) => name === 'predict'),
     kept,
+    log,
   );
 }
 

@@ -1,6 +1,5 @@
 /** The input of `predict`: frames, of which each sequence's last are its context, or contexts that come whole. */
-import { OpenWindows } from '../../features/windows.js';
-import { MOST_SEQUENCES, type Question } from '../questions.js';
+import { queryWindows, type Question } from '../questions.js';
 import { questionerOf } from '../session.js';
 import { concatRows, floats, type NDArray, sizeOf } from '../../ops/tensors/array.js';
 import type { FileInput } from '../../records/files/index.js';
@@ -17,11 +16,7 @@ export async function* readContexts(path: FileInput, session: QuerySession): Que
   const inputs = info.endpoints.find(({ name }) => name === 'predict')?.forms[0].inputs;
   const actionWidth = inputs?.find(({ name }) => name === 'actions')?.shape[1];
   // One more frame than is ever read, so that a window which has just slid on still holds a full context.
-  const recent = new OpenWindows<{ frame: NDArray; record: SourceRecord }>({
-    frames: info.shape[0] + 1,
-    stride: 1,
-    open: MOST_SEQUENCES,
-  });
+  const recent = queryWindows<{ frame: NDArray; record: SourceRecord }>(info.shape[0] + 1, 1, log);
 
   yield* questionsIn(path, session, reader, (record): Question | undefined => {
     const [key, { parsed, decoded }] = [reader.keyOf(record), reader.read(record.payload, true)];

@@ -1,5 +1,5 @@
-import { OpenWindows, type WindowRule } from '../../features/windows.js';
-import { type Log, silent } from '../../log.js';
+import { type Cutting, OpenWindows, type WindowRule } from '../../features/windows.js';
+import { type Log, onceEach } from '../../log.js';
 import { floats, type NDArray } from '../../ops/tensors/array.js';
 import { sequenceOf } from '../../records/sequences.js';
 import type { Position } from '../../records/source.js';
@@ -18,7 +18,7 @@ export const sequenceAt = ({ stream, sequence = '' }: Position): string => seque
 
 /** The windows of `from`, with `frameAt` standing for each of its rows. */
 export function reopen<Frame>(
-  rule: Pick<WindowRule, 'frames' | 'stride' | 'open'>,
+  rule: Cutting,
   from: WindowState | undefined,
   frameAt: (row: number) => Frame,
 ): OpenWindows<Frame> {
@@ -43,30 +43,23 @@ function stacked(frames: readonly Float32Array[], frameWidth: number, width: num
 }
 
 /** Joins consecutive frames of each sequence into windows. A window has the position of its last frame. */
-export function window({ width, from, log = silent, ...rule }: WindowOptions): Stage<Decoded, Decoded> {
+export function window({ width, from, log, ...rule }: WindowOptions): Stage<Decoded, Decoded> {
   const frameOf = ({ data }: NDArray, row: number): Float32Array =>
     data.slice(row * width, (row + 1) * width) as Float32Array;
   return stage(() => {
-    const windows = reopen(rule, from, (row) => frameOf((from as WindowState).rows, row));
-    let warned = false;
+    const sayOnce = onceEach(log);
+    const crowded = `over ${rule.open} windows are unfinished (window.open), so the oldest are dropped`;
+    const onCrowded = (): void => sayOnce('warn', 'window.crowded', crowded);
+    const windows = reopen({ ...rule, onCrowded }, from, (row) => frameOf((from as WindowState).rows, row));
 
     function cut(rows: Rows): Rows[] {
       const [frames, positions]: [Float32Array[], Position[]] = [[], []];
-      const before = windows.dropped;
       rows.positions.forEach((position, row) => {
         const whole = windows.add(sequenceAt(position), frameOf(rows.values, row));
         if (!whole) return;
         frames.push(...whole);
         positions.push(position);
       });
-      if (windows.dropped > before && !warned) {
-        warned = true;
-        log(
-          'warn',
-          'window.crowded',
-          `over ${rule.open} windows are unfinished (window.open), so the oldest are dropped`,
-        );
-      }
       return positions.length > 0 ? [{ ...rows, positions, values: stacked(frames, width, rule.frames * width) }] : [];
     }
 
