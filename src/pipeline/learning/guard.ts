@@ -22,9 +22,9 @@ export interface GuardOptions {
   readonly log?: Log;
 }
 
-export const DEFAULT_EXPLOSION = 100;
+const DEFAULT_EXPLOSION = 100;
 const ANCHOR_EVERY = 256;
-/** The most steps in a row that a resting model lets pass with no loss, and the one that ends them. */
+/** A resting model reports a loss at least once in this many steps, which is the largest `model.rest`. */
 const LONGEST_REST = 32;
 const AVERAGING = 0.02;
 /** Training stops at a strain of 1: after five broken models in short order, or twenty unusable batches. */
@@ -97,7 +97,7 @@ export class Guard {
     if (finite && this.accept(metrics, batches)) return metrics;
     learner.restore(before);
     if (metrics.length === 1) {
-      await this.recover(learner, metrics[0].loss, finite);
+      await this.recover(learner, metrics[0], finite);
       return [];
     }
     const passed: Metrics[] = [];
@@ -121,7 +121,8 @@ export class Guard {
     return true;
   }
 
-  private async recover(learner: Trainable, loss: number, finite: boolean): Promise<void> {
+  private async recover(learner: Trainable, metrics: Metrics, finite: boolean): Promise<void> {
+    const { loss } = metrics;
     const { step } = learner.snapshot();
     const { anchor, batches, rolledBack } = this.state;
     let { usual, strain } = this.state;
@@ -136,8 +137,8 @@ export class Guard {
     const undone = 1 + step - learner.snapshot().step;
     this.state = { anchor, usual, strain, batches: batches + 1, rolledBack: rolledBack + undone };
 
-    const symptom =
-      this.isUsual(loss, usual) && !finite ? 'a state that is not finite' : `a loss of ${loss.toPrecision(3)}`;
+    const onlyState = !finite && (isIdle(metrics) || this.isUsual(loss, usual));
+    const symptom = onlyState ? 'a state that is not finite' : `a loss of ${loss.toPrecision(3)}`;
     if (strain >= 1) {
       throw new LatentstreamError('diverged', `training keeps diverging (step ${step} gave ${symptom}); ${ADVICE}`);
     }

@@ -53,6 +53,16 @@ describe('the guard', () => {
     expect(await guarded([...steady(40), batch, ...steady(40)])).toEqual({ step: 80, gain: 80, rolledBack: 1 });
   });
 
+  test('leaves out a step that reports no loss, if it breaks the state', async () => {
+    const scripted = scriptedLearner();
+    const resting = { ...scripted, train: async (batches: NDArray) => (await scripted.train(batches)).map(() => ({})) };
+    const said: string[] = [];
+    const guard = new Guard(resting.snapshot(), { log: (_, __, message) => void said.push(message) });
+    await guard.train(resting, floats([5, 1, 0, 5, NaN, 0], [2, 1, 3]));
+    expect(said).toEqual(['step 1 gave a state that is not finite; its batch was left out']);
+    expect(resting.snapshot().state.sums.data[0]).toBe(1);
+  });
+
   test('goes back to the anchor when an update has broken the weights', async () => {
     const result = await guarded([...steady(300), [5, 1, 1e9], ...steady(11)]);
     expect(result).toEqual({ step: 266, gain: 266, rolledBack: 46 });

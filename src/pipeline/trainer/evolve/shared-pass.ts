@@ -1,7 +1,10 @@
 import type { Offsets, SourceChunk, SourceRecord } from '../../../records/source.js';
 import { type Chunks, isBefore } from '../reading.js';
 
-/** Its credits let a pipeline pull two chunks beyond that of its last barrier. More would outlive the young heap. */
+/**
+ * The next pipeline begins in the chunk of the last barrier. With two credits, `pull` has by then read at most two chunks
+ * beyond that one, so three are needed and one is spare. Keeping more would only move them into V8's old generation.
+ */
 const KEPT_CHUNKS = 4;
 
 interface Link {
@@ -32,7 +35,7 @@ export class SharedPass {
   private async pull(): Promise<Link | undefined> {
     const { done, value: chunk } = await this.pass.next();
     if (done) return undefined;
-    // A dead link in the old heap would otherwise keep every later chunk alive until the next full collection.
+    // A dropped link that awaits a full collection still points to every later one, so each lets go of its chunk.
     if (this.latest.push({ chunk }) > KEPT_CHUNKS) this.latest.splice(0, 1)[0].chunk = undefined;
     return this.latest.at(-1);
   }
