@@ -18,7 +18,10 @@ export interface OutgoingMessage {
 }
 
 export interface PackedMessages {
-  /** [messages, 5]: where it ends in `bytes`, its time and partition, and both of `from`. What is absent is NaN. */
+  /**
+   * [messages, 5]: where the message ends in `bytes`, its timestamp, its `partition`, `from.partition` and
+   * `from.partitions`. What is absent is NaN.
+   */
   readonly table: Float64Array;
   readonly bytes: Uint8Array;
 }
@@ -30,6 +33,7 @@ export interface EncodedMessage extends Pick<OutgoingMessage, 'partition' | 'fro
 }
 
 const COLUMNS = 5;
+/** Room for a message's key and headers. The buffer grows if they need more. */
 const USUAL_BYTES = 256;
 
 function writeHeaders(pen: Pen, { headers = {}, carried = [] }: OutgoingMessage): void {

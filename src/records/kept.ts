@@ -5,19 +5,14 @@ import { foldName } from '../features/schema.js';
 import type { Log } from '../log.js';
 import { suggestion } from '../validate.js';
 import { pick, pickInMessage, recordsIn } from './messages/envelopes.js';
-import { parseLeniently } from './messages/json.js';
+import { parseLeniently, quoteLongIntegers } from './messages/json.js';
 import type { Selection } from './parsed.js';
 import type { Reading } from './reader.js';
 import type { Origin } from './source.js';
 
-/** Ids and nanosecond times have more digits than a double holds, so they cross `JSON.parse` as marked text. */
-const LONG_INTEGER = /"(?:[^"\\]|\\.)*"|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
+/** An integer too long for a double crosses `JSON.parse` as a text with this mark, and is printed bare again. */
 const MARK = '\\u0000integer ';
 const MARKED = /"\\u0000integer (-?\d+)"/g;
-
-function exactly(json: string): unknown {
-  return parseLeniently(json.replace(LONG_INTEGER, (token) => (token[0] === '"' ? token : `"${MARK}${token}"`)));
-}
 
 function placeIn({ names }: Row, name: string): number {
   const exact = names.indexOf(name);
@@ -36,7 +31,7 @@ function open(origin: Origin | undefined, { field, trained }: Selection): Opened
   if (!origin || 'fields' in origin) return { records: [] };
   const written = 'json' in origin ? origin.json : origin.message;
   if (written === last.written && field === last.field && trained === last.trained) return last;
-  const message = 'json' in origin ? exactly(origin.json) : origin.message;
+  const message = 'json' in origin ? parseLeniently(quoteLongIntegers(origin.json, MARK)) : origin.message;
   last = { written, field, trained, message, records: recordsIn(message, { field, trained }) };
   return last;
 }

@@ -31,7 +31,7 @@ function named(names: readonly string[], values: readonly Value[]): Tensors {
 }
 
 /** A TensorFlow.js backend whose kernels add nodes to `graph` and compute nothing. */
-export class TracingBackend extends tf.KernelBackend implements ScanBackend {
+class TracingBackend extends tf.KernelBackend implements ScanBackend {
   graph: Graph = new Graph();
   private depth: number = 0;
 

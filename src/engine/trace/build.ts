@@ -17,7 +17,7 @@ function source(x: Value): Value {
 }
 
 /** The one value that every element of `x` has, if that is known while tracing. */
-export function uniformValue(x: Value): number | undefined {
+function uniformValue(x: Value): number | undefined {
   const { data } = source(x);
   return data?.length === 1 ? data[0] : undefined;
 }

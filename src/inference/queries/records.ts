@@ -1,7 +1,7 @@
 /** How `decode` and `sample` print records: in the table's own columns, where the model has them. */
 import { csvLine } from '../../features/csv.js';
 import { type Cell, featureCodec } from '../../features/index.js';
-import { objectOfRow } from '../../features/row.js';
+import { positionalName, objectOfRow } from '../../features/row.js';
 import { type Arrays, type NDArray, shortestFloat32, sizeOf, sliceRows } from '../../ops/tensors/array.js';
 import type { ModelInfo } from '../api.js';
 import { type Columns, withOutputs } from '../lines.js';
@@ -18,7 +18,7 @@ export interface RecordPrinter {
 
 export function recordPrinter({ features, shape }: ModelInfo): RecordPrinter {
   const codec = features && featureCodec(features);
-  const names = codec?.names ?? Array.from({ length: sizeOf(shape) }, (_, i) => `column${i + 1}`);
+  const names = codec?.names ?? Array.from({ length: sizeOf(shape) }, (_, i) => positionalName(i));
   const cellsOf = (data: NDArray): Cell[][] =>
     Array.from({ length: data.shape[0] }, (_, row) => {
       const values = sliceRows(data, row, row + 1).data;

@@ -27,7 +27,8 @@ export interface Batch {
   readonly body: Buffer;
 }
 
-export interface Identity {
+/** What the broker knows a writer by, so that it can drop a batch that is sent twice. */
+export interface Producer {
   readonly producerId: string;
   readonly producerEpoch: number;
 }
@@ -134,11 +135,12 @@ export function recordsOf(
 }
 
 /** An uncompressed batch of at least one message. The broker fills in its offset and epoch. */
-export function encodeBatch(messages: readonly EncodedMessage[], producer: Identity, sequence: number): Buffer {
+export function encodeBatch(messages: readonly EncodedMessage[], producer: Producer, sequence: number): Buffer {
   const pen = new Pen(messages.reduce((sum, { fields }) => sum + RECORD_OVERHEAD + fields.length, AT.body));
   const [{ timestamp: first }] = messages;
   pen.bytes(new Uint8Array(AT.body));
   messages.forEach(({ fields, timestamp }, index) => {
+    // A record is its length, a byte of unused attributes, its time and offset within the batch, and its fields.
     pen.varint(1 + varintLength(timestamp - first) + varintLength(index) + fields.length);
     pen.varint(0);
     pen.varint(timestamp - first);

@@ -1,4 +1,4 @@
-/** In bytes, of any whole number that a double holds. */
+/** The most bytes in the varint of a whole number that a double holds exactly. */
 const LONGEST_VARINT = 8;
 /** A length under this takes one byte. */
 const SHORT_TEXT = 64;
@@ -24,7 +24,7 @@ export class Pen {
     return this.buffer.subarray(0, this.at);
   }
 
-  /** Zigzag, and then seven bits a byte. */
+  /** Zigzag coding makes 0, -1, 1, ... into 0, 1, 2, ..., which is written seven bits a byte, the lowest first. */
   varint(value: number): void {
     this.makeRoom(LONGEST_VARINT);
     let rest = zigzag(value);

@@ -3,7 +3,7 @@ import { randomInt } from 'node:crypto';
 import { LatentstreamError } from '../../errors.js';
 import { type Endpoint, streamOf } from '../address.js';
 import { type EncodedMessage, type PackedMessages, unpackMessages } from '../outgoing.js';
-import { encodeBatch, type Identity, RECORD_OVERHEAD } from './batches.js';
+import { encodeBatch, type Producer, RECORD_OVERHEAD } from './batches.js';
 import type { Cluster } from './cluster.js';
 import { createTopic } from './create.js';
 import { Cursor } from './cursor.js';
@@ -36,7 +36,10 @@ function batchAt(messages: readonly EncodedMessage[], start: number, mostBytes: 
   return messages.slice(start, end);
 }
 
-/** The same in versions 3 to 8: no transaction, the word of every in-sync replica, a timeout, and one partition. */
+/**
+ * Versions 3 to 8 of Produce have the same body: no transactional id, acks of -1 (wait for every in-sync replica), a
+ * timeout in milliseconds, and one topic with one partition and its records.
+ */
 function produceRequest(topic: string, partition: number, records: Buffer): object {
   const body = new Encoder().writeString(null).writeInt16(-1).writeInt32(30_000);
   body.writeInt32(1).writeString(topic).writeInt32(1).writeInt32(partition);
@@ -52,8 +55,8 @@ export class Writer {
   private dueAt?: number;
   /** Set for a topic of our own, which the broker's defaults would keep far too long. */
   private makeAnew?: () => Promise<void>;
-  private identity?: Promise<Identity>;
-  private readonly progress: Map<number, { readonly identity: Identity; sequence: number }> = new Map();
+  private identity?: Promise<Producer>;
+  private readonly progress: Map<number, { readonly identity: Producer; sequence: number }> = new Map();
   /** Messages without a key take turns. */
   private turn: number = randomInt(2 ** 20);
   private last: Promise<void> = Promise.resolve();
@@ -128,10 +131,10 @@ export class Writer {
     this.surveyAt = performance.now() + 1000 * this.cluster.connection.metadataSeconds;
   }
 
-  private identify(): Promise<Identity> {
+  private identify(): Promise<Producer> {
     return (this.identity ??= this.cluster.persist(`begin writing to ${this.options.topic}`, async () => {
       const request = { transactionalId: null, transactionTimeout: 60_000 };
-      const { producerId, producerEpoch } = await this.cluster.sendToAny<Identity>('InitProducerId', request);
+      const { producerId, producerEpoch } = await this.cluster.sendToAny<Producer>('InitProducerId', request);
       return { producerId, producerEpoch };
     }));
   }

@@ -1,8 +1,8 @@
 /** Fits a version's `Ranking` to usual records, each judged as if the model and the kept records had never had it. */
 import type { Engine } from '../../engine/engine.js';
 import { rankCurve } from '../../ops/distributions/rank-curve.js';
+import { hashOrder } from '../../ops/sampling/subsets.js';
 import { concatRows, gatherRows, type NDArray, sliceRows } from '../../ops/tensors/array.js';
-import { unitHash } from '../../ops/sampling/random.js';
 import type { DataSpec } from '../../ops/units/data.js';
 import type { RowGraph } from '../contract.js';
 import type { Predictor } from '../runtime/predictor.js';
@@ -82,11 +82,7 @@ async function withDistance(
 
 /** So that the first few are a fair sample, even of a sorted file. */
 function shuffled(records: NDArray): NDArray {
-  const keys = Array.from({ length: records.shape[0] }, (_, row) => unitHash('kept', row));
-  return gatherRows(
-    records,
-    [...keys.keys()].sort((a, b) => keys[a] - keys[b]),
-  );
+  return gatherRows(records, hashOrder(records.shape[0], 'kept'));
 }
 
 /** `heldOutScores` are in row order. */

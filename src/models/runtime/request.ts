@@ -27,7 +27,7 @@ export interface Request<F = Form> {
   readonly rows: number;
 }
 
-export const MOST_IMPORTANCE_SAMPLES = 100_000;
+const MOST_IMPORTANCE_SAMPLES = 100_000;
 
 function refuse(field: string, problem: string): never {
   throw new LatentstreamError('invalid', `${field}: ${problem}`);

@@ -1,5 +1,6 @@
 /** Which columns account for a shift in scores. It asks the model, so a column that only follows its cycle is not named. */
 import { contributionsOf, type Explainer, scoresToExplain } from '../../features/contributions.js';
+import { evenlySpaced } from '../../ops/sampling/subsets.js';
 import { gatherRows, type NDArray } from '../../ops/tensors/array.js';
 
 /** Scores to spend on each of the two samples, and the fewest and most records in one. */
@@ -24,8 +25,7 @@ interface Blame {
 /** For each column, how much it typically lowers the scores of an even spread of `rows`. */
 async function blameIn(rows: NDArray, explainer: Explainer): Promise<Map<string, Blame>> {
   const count = Math.min(rows.shape[0], rowsToExplain(explainer));
-  const places = Array.from({ length: count }, (_, i) => Math.floor((i * rows.shape[0]) / count));
-  const sample = gatherRows(rows, places);
+  const sample = gatherRows(rows, evenlySpaced(rows.shape[0], count));
   const totals = new Map<string, readonly [sum: number, squares: number]>();
   const contributions = await contributionsOf(sample, await explainer.score(sample), Infinity, explainer);
   for (const { feature, gain } of contributions.flat()) {

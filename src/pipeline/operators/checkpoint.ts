@@ -3,6 +3,7 @@ import type { CheckpointInfo, CheckpointTensors, HistoryEntry } from '../../chec
 import type { ModelSpec } from '../../models/contract.js';
 import { storedRanking } from '../../models/ranking/ranking.js';
 import type { Snapshot } from '../../models/runtime/learner.js';
+import { evenlySpaced } from '../../ops/sampling/subsets.js';
 import { floats, gatherRows, type NDArray } from '../../ops/tensors/array.js';
 import { withoutLabels } from '../../ops/units/labels.js';
 import type { Judge } from '../learning/judge.js';
@@ -45,7 +46,7 @@ export function extendHistory(history: readonly HistoryEntry[], entry: HistoryEn
   return [...history.filter((_, i) => !crowded || i % 2 === 0 || i >= LONGEST_HISTORY / 2), entry];
 }
 
-/** Those that say something which the manifest does not. */
+/** The gauges for a checkpoint's history: not those that it has fields for, nor the size of the shuffle buffer. */
 function lasting(gauges: Gauges): Gauges {
   const transient = ['step', 'records', 'heldOutLoss', 'shuffling'];
   return Object.fromEntries(Object.entries(gauges).filter(([name]) => !transient.includes(name)));
@@ -55,10 +56,7 @@ function lasting(gauges: Gauges): Gauges {
 function examplesOf(rows: NDArray): NDArray {
   const [held, width] = rows.shape;
   const count = Math.min(held, 512, Math.floor(2 ** 18 / width));
-  return gatherRows(
-    rows,
-    Array.from({ length: count }, (_, i) => Math.floor((i * held) / count)),
-  );
+  return gatherRows(rows, evenlySpaced(held, count));
 }
 
 /** Tables and embeddings, as against images and windows. */

@@ -19,7 +19,7 @@ export interface HoldOutRule {
 
 export type HoldOutShares = Pick<HoldOutRule, 'share' | 'earlyShare'>;
 
-export const EARLY_OFFSETS = 5000;
+const EARLY_OFFSETS = 5000;
 
 /** Depends on the position alone, so a record that is held out once is held out in every pass and every run. */
 export function isHeldOut({ share, earlyShare }: HoldOutShares, { stream, offset, part }: Position): boolean {

@@ -1,3 +1,4 @@
+import { hashOrder } from '../../ops/sampling/subsets.js';
 import { gatherRows, sliceRows, zeros } from '../../ops/tensors/array.js';
 import { unitHash } from '../../ops/sampling/random.js';
 import type { ShuffleState } from './cut.js';
@@ -52,11 +53,7 @@ export function shuffle({ capacity, width, seed, drain, from }: ShuffleOptions):
       },
       flush(signal) {
         if (signal.kind !== 'barrier' || !drain || buffer.size === 0) return [];
-        const keys = Array.from({ length: buffer.size }, (_, slot) => unitHash(seed, count, slot));
-        const values = gatherRows(
-          buffer.copy(),
-          [...keys.keys()].sort((a, b) => keys[a] - keys[b]),
-        );
+        const values = gatherRows(buffer.copy(), hashOrder(buffer.size, seed, count));
         buffer.size = 0;
         return [{ kind: 'examples', values }];
       },

@@ -13,7 +13,6 @@ import { Exchange } from '../../kafka/exchange.js';
 import { defaultGroup } from '../../kafka/group-name.js';
 import { Group } from '../../kafka/group.js';
 import { kafkaSource } from '../../kafka/source.js';
-import { within } from '../../kafka/thread.js';
 import { silent } from '../../log.js';
 import { Learner } from '../../models/runtime/learner.js';
 import { checkShareable, followerOf } from '../../models/runtime/merge.js';
@@ -21,6 +20,7 @@ import { validate } from '../../validate.js';
 import { SharedLearner } from '../learning/shared-learner.js';
 import { endsModel } from '../trainer/evolve/succession.js';
 import type { KafkaTrainingJob } from '../trainer/failover.js';
+import { confirmTerm, isConflict, reportConflict } from '../trainer/fencing.js';
 import { complete, runTrainer } from '../trainer/index.js';
 import type { Start } from '../trainer/start.js';
 import { type ShareConfig, shareSchema } from './config.js';
@@ -29,11 +29,6 @@ import { follow, LANES, lead, type Seat } from './term.js';
 export interface SharedTrainingJob extends KafkaTrainingJob {
   readonly share?: Partial<ShareConfig>;
 }
-
-/** Without an answer from the coordinator, the store alone decides whether a checkpoint stands. */
-const CONFIRM_MS = 2000;
-/** A deposed leader can take a version. A writer that keeps taking them is not in this group. */
-const MOST_LOST_VERSIONS = 4;
 
 const aborted = async (signal: AbortSignal): Promise<unknown> => signal.aborted || once(signal, 'abort');
 
@@ -66,10 +61,7 @@ class Trainer {
       ...kafkaSource(job.input, { ...job.kafka, log: job.log, streams }),
       commit: committer(term),
     });
-    const beforePublish = async (): Promise<void> => {
-      if ((await within(CONFIRM_MS, term.confirm())) !== false) return;
-      throw new LatentstreamError('conflict', 'the group has gone on without this trainer');
-    };
+    const beforePublish = (): Promise<void> => confirmTerm(term);
     const onPublished = (manifest: Manifest): void | Promise<void> => ((this.lost = 0), job.onPublished?.(manifest));
     const own = { ...job, signal, beforePublish, onPublished, source: sourceOf(term.streams) };
     const seat: Seat = {
@@ -90,14 +82,8 @@ class Trainer {
       else await aborted(signal);
       failed.signal.throwIfAborted();
     } catch (error) {
-      if (!(error instanceof LatentstreamError) || error.code !== 'conflict') throw error;
-      if (!term.ended.aborted && ++this.lost > MOST_LOST_VERSIONS) {
-        throw new LatentstreamError(
-          'conflict',
-          `${error.message}; trainers that share a store must have the same kafka.group`,
-        );
-      }
-      job.log?.('warn', 'kafka.fenced', `${error.message}; dropping the work since the last checkpoint`);
+      if (!isConflict(error)) throw error;
+      reportConflict(error, term.ended.aborted ? 0 : ++this.lost, job.log);
     } finally {
       over.abort();
     }

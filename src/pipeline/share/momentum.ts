@@ -23,6 +23,7 @@ export class Momentum {
    * one on a backlog does, so such a change is cut down until it is no noisier than the mean of two.
    */
   steadied(start: Arrays, merged: Arrays, shares: readonly number[]): Arrays {
+    // A weighted mean has the variance of one change times the sum of its squared shares, which is 0.5 for two equals.
     const kept = 0.5 / shares.reduce((sum, share) => sum + share ** 2, 0);
     if (kept >= 1) return {};
     return mapValues(this.weights, ({ shape }, name) => {

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { pipe } from 'rxjs';
 import type { Snapshot } from '../../models/runtime/learner.js';
 import { changeOf, sharedState } from '../../models/runtime/merge.js';
+import { evenlySpaced } from '../../ops/sampling/subsets.js';
 import { gatherRows, mapValues } from '../../ops/tensors/array.js';
 import type { StateSpec } from '../../ops/tensors/state.js';
 import type { SharedLearner } from '../learning/shared-learner.js';
@@ -22,7 +23,7 @@ function heldOutSince({ rows, count }: op.HeldOutState, before: number, share: n
   const span = Math.min(kept, fresh);
   // Rounding up would favour the trainers that have few.
   const length = Math.min(span, Math.floor(count * share) - Math.floor(before * share));
-  const slots = Array.from({ length }, (_, i) => (count - span + Math.floor((i * span) / length)) % kept);
+  const slots = evenlySpaced(span, length).map((at) => (count - span + at) % kept);
   return { count: fresh, rows: gatherRows(rows, slots) };
 }
 

@@ -4,15 +4,14 @@
  * version, the history holds each record once. The loser discards its work, and asks the group whether to go on.
  */
 import type { Manifest } from '../../checkpoint/index.js';
-import { LatentstreamError } from '../../errors.js';
 import { silent } from '../../log.js';
+import { confirmTerm, deposed, isConflict, reportConflict } from './fencing.js';
 import { runTrainer, type TrainingJob } from './index.js';
 import { committer } from '../../kafka/committer.js';
 import type { KafkaOptions } from '../../kafka/config.js';
 import { defaultGroup } from '../../kafka/group-name.js';
 import { campaign, type Term } from '../../kafka/group.js';
 import { kafkaSource } from '../../kafka/source.js';
-import { within } from '../../kafka/thread.js';
 
 export interface KafkaTrainingJob extends Omit<TrainingJob, 'source' | 'beforePublish'> {
   /** `kafka://HOST:PORT/TOPIC` */
@@ -21,24 +20,16 @@ export interface KafkaTrainingJob extends Omit<TrainingJob, 'source' | 'beforePu
   readonly onLeadership?: (leading: boolean) => void;
 }
 
-/** An outage must not hold up a checkpoint, least of all the last. Without an answer, the store alone decides. */
-const CONFIRM_MS = 2000;
-/** A deposed leader can take a version or two. A writer that takes more is not in this group. */
-const MOST_LOST_VERSIONS = 4;
-
-const isConflict = (error: unknown): error is LatentstreamError =>
-  error instanceof LatentstreamError && error.code === 'conflict';
-
 /** Throws `conflict` unless the job ends by itself or is stopped. */
 async function lead(term: Term, job: KafkaTrainingJob, stop: AbortSignal): Promise<Manifest | undefined> {
-  const deposed = new LatentstreamError('conflict', 'the group has gone on without this trainer');
   const source = { ...kafkaSource(job.input, { ...job.kafka, log: job.log }), commit: committer(term) };
   const beforePublish = async (): Promise<void> => {
-    if (term.ended.aborted || (await within(CONFIRM_MS, term.confirm())) === false) throw deposed;
+    if (term.ended.aborted) throw deposed();
+    await confirmTerm(term);
   };
   try {
     const manifest = await runTrainer({ ...job, source, beforePublish, signal: AbortSignal.any([stop, term.ended]) });
-    if (term.ended.aborted) throw deposed;
+    if (term.ended.aborted) throw deposed();
     return manifest;
   } finally {
     await source.close();
@@ -66,11 +57,7 @@ export async function trainFromKafka(job: KafkaTrainingJob): Promise<Manifest | 
         if (!isConflict(error)) throw error;
         const times = (lost.get(term) ?? 0) + 1;
         lost.set(term, times);
-        if (times > MOST_LOST_VERSIONS) {
-          const advice = 'trainers that share a store must have the same kafka.group';
-          throw new LatentstreamError('conflict', `${error.message}; ${advice}`);
-        }
-        log('warn', 'kafka.fenced', `${error.message}; dropping the work since the last checkpoint`);
+        reportConflict(error, times, log);
       }
     }
   } finally {

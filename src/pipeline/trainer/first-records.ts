@@ -21,7 +21,7 @@ export interface FirstRecords {
   readonly decodings: readonly Decoding[];
   /** Whether they are all that the source holds. */
   readonly complete: boolean;
-  /** Whether there were as many at hand as are ever read ahead. */
+  /** Whether the sample filled up before the source ran dry, and over `MOST_RECORDS / 2` of its records are valid. */
   readonly plentiful?: boolean;
   /** The whole pass, these records included. */
   readonly pass: Chunks;

@@ -30,7 +30,7 @@ function layoutOf(names: readonly string[], space: string): Layout {
   return { names, leads: leads.map(({ length }) => length), pattern: new RegExp(`^${fields.join('')}}[ \t\r\n]*$`) };
 }
 
-/** Of a text that fits the layout. */
+/** The values of a text that fits the layout. A short decimal is summed digit by digit, and others go to `Number`. */
 function cellsOf(text: string, { leads }: Layout): Cell[] {
   const cells = Array<Cell>(leads.length);
   for (let i = 0, at = 0; i < leads.length; i++) {
@@ -45,6 +45,7 @@ function cellsOf(text: string, { leads }: Layout): Cell[] {
     if (sign < 0) code = text.charCodeAt(++at);
     let whole = 0;
     let point = 0;
+    // The `e` of an exponent makes `whole` NaN, and it stays so.
     for (; code !== COMMA && code !== BRACE; code = text.charCodeAt(++at)) {
       if (code === POINT) point = at + 1;
       else whole = code <= ZERO + 9 ? 10 * whole + (code - ZERO) : NaN;

@@ -122,6 +122,15 @@ export function parseLeniently(text: string): unknown {
   }
 }
 
+/** Each text is matched too, so that the digits within one are passed over. */
+const TEXT_OR_LONG_INTEGER = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
+
+/** Ids and nanosecond times have more digits than a double holds. This makes each a text, with `mark` before it. */
+export function quoteLongIntegers(json: string, mark: string = ''): string {
+  if (!/\d{16}/.test(json)) return json;
+  return json.replace(TEXT_OR_LONG_INTEGER, (token) => (token[0] === '"' ? token : `"${mark}${token}"`));
+}
+
 const flat = new FlatJson();
 
 function parseDocument(text: string, selection: Selection = {}): Contents | undefined {

@@ -2,7 +2,7 @@
 import { rowMaker } from '../../../features/earlier.js';
 import { featureCodec, type FeatureSchema, type Row } from '../../../features/index.js';
 import { OTHER } from '../../../features/schema.js';
-import { unitHash } from '../../../ops/sampling/random.js';
+import { evenlySpaced, hashOrder } from '../../../ops/sampling/subsets.js';
 import { floats, type NDArray, sizeOf, sliceRows } from '../../../ops/tensors/array.js';
 import { partOf } from '../../operators/cut.js';
 import type { Cut } from '../../operators/index.js';
@@ -35,8 +35,7 @@ export function vectorsIn(array: NDArray | undefined): NDArray['data'][] {
 }
 
 export function thinned<T>(items: readonly T[], most: number): T[] {
-  const count = Math.min(items.length, Math.ceil(most));
-  return Array.from({ length: count }, (_, i) => items[Math.floor((i * items.length) / count)]);
+  return evenlySpaced(items.length, Math.min(items.length, Math.ceil(most))).map((at) => items[at]);
 }
 
 /** The rows' vectors, [rows, width]. */
@@ -93,8 +92,7 @@ export function inherited(
   schema: FeatureSchema,
   { plan, spec }: Start,
 ): Pick<Cut, 'heldOut' | 'shuffle' | 'unfinished'> {
-  const ranks = examples.map((_, i) => unitHash(spec.seed, i));
-  const order = [...ranks.keys()].sort((a, b) => ranks[a] - ranks[b]).map((i) => examples[i]);
+  const order = hashOrder(examples.length, spec.seed).map((i) => examples[i]);
   const all = encoded(order, schema);
   const [entered] = all.shape;
   const ready = shuffledAfter(entered, plan.shuffle);

@@ -1,6 +1,7 @@
 /** A JSON document that is one table: any of pandas' orients, an object of lists, or a list of records in a wrapper. */
 import { type Row, positionalName, quoted } from '../../../features/row.js';
 import { isPlainObject } from '../../../validate.js';
+import { quoteLongIntegers } from '../../messages/json.js';
 import { checkColumns, checkIntricacy, invalid, LONGEST_LINE, MB, overLimit } from '../limits.js';
 import { type FileOptions, type Item, malformed } from '../options.js';
 import { distinctNames, rowMaker, tablePayload, UNNAMED_INDEX } from '../table.js';
@@ -16,15 +17,7 @@ const MOST_HELD = { bytes: 64 * MB, values: 4_000_000 };
 /** Wider lists of numbers are plain vectors, whose values get no guesses of their own. */
 const WIDEST_TABLE = 256;
 const TEXT = String.raw`"[^"\\]*(?:\\.[^"\\]*)*"`;
-const LONG_INTEGER = new RegExp(String.raw`${TEXT}|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])`, 'g');
 const STRUCTURE = new RegExp(String.raw`(${TEXT})(\s*:)?|[[\]{}]`, 'g');
-
-/** Integers too long for a double become text, so that `--keep` has all their digits. */
-function exactly(text: string): string {
-  return /[^\d.]\d{16}/.test(text)
-    ? text.replace(LONG_INTEGER, (token) => (token[0] === '"' ? token : `"${token}"`))
-    : text;
-}
 
 /** In the file's order. JavaScript would sort keys that are numbers, and so a shuffled table's rows. */
 function keysOf(object: string): string[] {
@@ -112,7 +105,7 @@ export class TableDocument {
           const names = columns ?? rows[0].map((_, i) => positionalName(i));
           const rowOf = this.rowMaker(names, rows, index);
           read = (text) => {
-            const [values, at] = [this.scanner.parse(exactly(text)), count++];
+            const [values, at] = [this.scanner.parse(quoteLongIntegers(text)), count++];
             if (Array.isArray(values) && values.length === names.length)
               return { payload: tablePayload({ ...rowOf(values, at), positional: !columns }) };
             return { payload: malformed(text, `it is not a list of ${names.length} values`) };
@@ -177,7 +170,9 @@ export class TableDocument {
   }
 
   private split(members: ReadonlyMap<string, string>): Batches {
-    const [columns, index] = ['columns', 'index'].map((key) => this.scanner.parse(exactly(members.get(key) ?? '[]')));
+    const [columns, index] = ['columns', 'index'].map((key) =>
+      this.scanner.parse(quoteLongIntegers(members.get(key) ?? '[]')),
+    );
     if (!Array.isArray(columns) || !Array.isArray(index)) throw invalid('its "columns" and "index" must be lists');
     const nameOf = (column: unknown): string =>
       isPlainObject(column) ? String(column.name) : [column].flat().map(String).join('.');
@@ -208,7 +203,7 @@ export class TableDocument {
     const odd = texts.findIndex((text) => !'[{'.includes(text[0]) || text[0] !== texts[0][0]);
     if (odd >= 0)
       throw invalid(`it is no table, since ${quoted(names[odd])} is no column; input.field can point to one`);
-    const columns = texts.map((text) => this.scanner.parse(exactly(text)) as Record<string, unknown>);
+    const columns = texts.map((text) => this.scanner.parse(quoteLongIntegers(text)) as Record<string, unknown>);
     const first = texts[0]?.[0] === '{' ? keysOf(texts[0]) : Object.keys(columns[0] ?? []);
     const known = new Set(first);
     if (known.size < first.length) throw invalid('its index repeats a label; save it with orient="records"');
