@@ -39,8 +39,8 @@ export function bytesOfArray({ data }: NDArray): Buffer {
   return Buffer.from(data.buffer, data.byteOffset, data.byteLength);
 }
 
-/** From this size, the tag and length in front of a field take at least four bytes, which are done with once parsed. */
-const LONG_FIELD_BYTES = 2 ** 14;
+/** From this size, the tag and length in front of a field take at least three bytes, which are done with once parsed. */
+const LONG_FIELD_BYTES = 2 ** 7;
 
 /** A typed array must start on a multiple of four bytes. A long field is moved back in place, which spares the collector. */
 function aligned(field: Uint8Array): Uint8Array {
