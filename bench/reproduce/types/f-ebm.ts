@@ -124,7 +124,7 @@ const keeping: typeof train = async (choice, rows, records) => {
 export const labels: Experiment = fromLabels({
   model: shipped('f-ebm'),
   labels: 50_000,
-  records: 48_000,
-  samples: 500,
+  records: 32_000,
+  samples: 300,
   fit: keeping,
 });
