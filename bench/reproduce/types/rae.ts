@@ -5,7 +5,7 @@ import { SAMPLE_MEASURES, samples, SQUARED } from '../priors.js';
 
 export const defaults: Experiment = withDefaults('rae');
 
-const arm = armsOf({ records: 100_000, batchSize: 100, shared: { ...SMALL, latent: 8 } }, samples, error);
+const arm = armsOf({ records: 300_000, batchSize: 100, shared: { ...SMALL, latent: 8 } }, samples, error);
 
 export const probabilistic: Experiment = claim({
   measures: { ...SAMPLE_MEASURES, [ERROR]: 'lower' },
