@@ -24,7 +24,8 @@ export class Momentum {
    */
   steadied(start: Arrays, merged: Arrays, shares: readonly number[]): Arrays {
     // A weighted mean has the variance of one change times the sum of its squared shares, which is 0.5 for two equals.
-    const kept = 0.5 / shares.reduce((sum, share) => sum + share ** 2, 0);
+    // A low rate could not make up for so deep a cut.
+    const kept = Math.max(1 - this.rate, 0.5 / shares.reduce((sum, share) => sum + share ** 2, 0));
     if (kept >= 1) return {};
     return mapValues(this.weights, ({ shape }, name) => {
       const [from, to] = [start[name].data, merged[name].data];
