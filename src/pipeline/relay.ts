@@ -12,6 +12,7 @@ import {
 import { type Log, silent } from '../log.js';
 import type { Offsets, Source, SourceRecord } from '../records/source.js';
 import { asyncStage, type Input, pull, settle, type Stage } from './operators/index.js';
+import { reportGap } from './operators/tally.js';
 
 /** Messages to write, and the offsets that may be committed once they have been. */
 export interface Results {
@@ -40,10 +41,9 @@ const GRACE_MS = 6000;
 
 async function* inputsOf(source: Source, term: Term, signal: AbortSignal, log: Log): AsyncGenerator<Input> {
   for await (const { records, missed = [] } of source.read(await term.committed(), signal)) {
-    for (const { stream, from, to } of missed) {
-      const message = `missed ${to - from} offsets of ${stream} (${from} to ${to - 1}), which retention had deleted`;
-      log('warn', 'records.missed', message, { stream, from, to, count: to - from });
-      yield { kind: 'gap', stream, from, to };
+    for (const gap of missed) {
+      reportGap(log, gap);
+      yield { kind: 'gap', ...gap };
     }
     yield { kind: 'records', records, replayed: false };
   }

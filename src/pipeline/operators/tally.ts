@@ -20,7 +20,7 @@ export function furthest(a: Offsets, b: Offsets): Offsets {
   return { ...a, ...Object.fromEntries(Object.entries(b).map(([name, at]) => [name, Math.max(at, a[name] ?? 0)])) };
 }
 
-function reportGap(log: Log, { stream, from, to }: Gap): void {
+export function reportGap(log: Log, { stream, from, to }: Omit<Gap, 'kind'>): void {
   const message = `missed ${to - from} offsets of ${stream} (${from} to ${to - 1}): they were deleted before they were read`;
   log('warn', 'records.missed', message, { stream, from, to, count: to - from });
 }

@@ -5,6 +5,7 @@ import type { Log } from '../../log.js';
 import { encodePayload } from '../../records/index.js';
 import type { Source, SourceRecord } from '../../records/source.js';
 import type { Input } from '../operators/index.js';
+import { reportGap } from '../operators/tally.js';
 import { readWithHeartbeat } from '../trainer/reading.js';
 import type { Bookmark, Partitions } from './partition.js';
 
@@ -24,8 +25,7 @@ async function* topicInputs(
   );
   for await (const { records, missed = [] } of readWithHeartbeat(source, from, signal, lineages)) {
     for (const gap of missed) {
-      const message = `missed ${gap.to - gap.from} offsets of ${gap.stream}, which retention had deleted`;
-      log('warn', 'records.missed', message, { ...gap, count: gap.to - gap.from });
+      reportGap(log, gap);
       yield { kind: 'gap', ...gap };
     }
     yield { kind: 'records', records, replayed: false };

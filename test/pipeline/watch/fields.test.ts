@@ -36,10 +36,18 @@ describe('times', () => {
     `${TIME}000000`,
   ])('%s is read', (cell) => expect(timeIn(cell)).toBe(TIME));
 
-  test.each(['2025-02-30', '29 Feb 2025 10:00', '2025-03-14 25:00', 'march', 'pump 7', '', null, 42, 1e30])(
-    '%s is no time',
-    (cell) => expect(timeIn(cell)).toBeNaN(),
-  );
+  test.each([
+    '2025-02-30',
+    '29 Feb 2025 10:00',
+    '2025-03-14 25:00',
+    '2025-03-14 10:00:99',
+    'march',
+    'pump 7',
+    '',
+    null,
+    42,
+    1e30,
+  ])('%s is no time', (cell) => expect(timeIn(cell)).toBeNaN());
 
   test('the last days of a month are read where they exist', () =>
     expect(['29 Feb 2024 10:30', 'Jan 31, 2025', '3 Feb 2025 10:30:31'].map((cell) => timeIn(cell))).toEqual([

@@ -39,7 +39,7 @@ function midnight(year: number, month: number, day: number): number {
 function fromNumerals(match: RegExpExecArray, dayFirst: boolean | undefined, near: number): number {
   const [, first, mark, second, third, hour = '0', minute = '0', seconds = '0', half, sign, ahead, more = '0'] = match;
   const hours = half ? (Number(hour) % 12) + (half.toLowerCase() === 'pm' ? 12 : 0) : Number(hour);
-  if (hours > 24 || Number(minute) > 59) return NaN;
+  if (hours > 24 || Number(minute) > 59 || Number.parseInt(seconds, 10) > 60) return NaN;
   const zone = sign ? Number(`${sign}1`) * (60 * Number(ahead) + Number(more)) : 0;
   const clock = 60_000 * (60 * hours + Number(minute) - zone) + 1000 * Number(seconds.replace(',', '.'));
   if (first.length === 4) return midnight(Number(first), Number(second), Number(third)) + clock;
