@@ -12,8 +12,8 @@ import { mean, train } from './harness.js';
 import { once } from './priors.js';
 
 const [FRAMES, CONTEXT, PIXELS] = [15, 5, SIDE * SIDE];
-/** Windows that a run trains on. One of ekvae's takes as long as two of dssm's. */
-const WINDOWS = { dssm: 24_000, ekvae: 12_000 };
+/** Windows that a run trains on. */
+const WINDOWS = 24_000;
 /** Episodes that it is measured on. */
 const HELD = 300;
 
@@ -76,7 +76,7 @@ export const repeatingTheLastFrame: Arm = async ({ split }) => {
 const SHARED = {
   network: { hidden: [64, 64] },
   dynamics: { bases: 16, hidden: [32] },
-  deviation: 0.6,
+  deviation: 0.3,
   controller: { kappa: 0.05, nu: 300, relative: false, tau: 10, fall: 0.01, initialBeta: 1, hold: false },
   optimiser: { learningRate: 0.005, halfLife: 1000 },
 };
@@ -90,9 +90,6 @@ export function onPendulum(type: keyof typeof SIZES, changes: object = {}): Arm 
   return ({ split, seed }) =>
     once([type, config, split, seed], async () => {
       const { windows, data } = once('films', () => swings(2000, 'train'));
-      return judge(
-        await train({ type, config, data, seed, batchSize: 16 }, windows, WINDOWS[type]),
-        swings(HELD, split),
-      );
+      return judge(await train({ type, config, data, seed, batchSize: 16 }, windows, WINDOWS), swings(HELD, split));
     });
 }

@@ -3,9 +3,9 @@ import type { Experiment } from '../harness.js';
 import { ANGLE, ANNEALED, onPendulum, PREDICTION, repeatingTheLastFrame, VELOCITY } from '../pendulum.js';
 
 export const pendulum: Experiment = claim({
-  measures: { [VELOCITY]: 'higher', [ANGLE]: 'higher', [PREDICTION]: 'lower' },
+  measures: { [PREDICTION]: 'lower', [VELOCITY]: 'higher', [ANGLE]: 'higher' },
   ours: onPendulum('dssm'),
   rivals: { annealing: onPendulum('dssm', ANNEALED) },
   references: { 'repeating the last frame': repeatingTheLastFrame },
-  paper: '0.989 against 0.237',
+  paper: '0.56 against 4.67, over 15 frames from the smoothed first state',
 });

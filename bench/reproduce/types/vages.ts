@@ -21,14 +21,25 @@ function checkerboard(rows: number, random: Random): NDArray {
   return floats(points.flat(), [rows, 2]);
 }
 
-const RBM = { energy: 'rbm', objective: 'ksd', latent: 4, draws: 5, noise: 1e-6, bridge: { share: 0 }, bandwidth: 0.2 };
+/** With four hidden units, even the exact score fits little more than one Gaussian does. */
+const RBM = {
+  energy: 'rbm',
+  objective: 'ksd',
+  latent: 8,
+  draws: 10,
+  noise: 1e-6,
+  bridge: { share: 0 },
+  bandwidth: 0.2,
+};
+
+const rate = (learningRate: number): object => ({ learningRate, halfLife: 2000 });
 
 export const fitting =
-  (type: string, changes: object = {}, records: number = 192_000): Arm =>
+  (type: string, changes: object = {}, records: number = 600_000): Arm =>
   async ({ split, seed }) => {
     const random = new Random('checkerboard', split, seed);
     const [rows, held] = [checkerboard(60_000, random), checkerboard(10_000, random)];
-    const config = { ...NO_LOG_Z, ...RBM, optimiser: { learningRate: 0.02 }, ...changes };
+    const config = { ...NO_LOG_Z, ...RBM, optimiser: rate(0.1), ...changes };
     const model = await train({ type, config, data: inferDataSpec(rows), seed }, rows, records);
     return { 'log-likelihood': (await meanScore(model, held)) - (await logIntegralInPlane(model)) };
   };
@@ -36,15 +47,15 @@ export const fitting =
 /** Figure 2 of Bao et al. (2021). */
 export const checkers: Experiment = claim({
   measures: { 'log-likelihood': 'higher' },
-  ours: fitting('vages', { posteriorSteps: 5, posteriorOptimiser: { learningRate: 0.03 } }),
+  ours: fitting('vages', { posteriorSteps: 5, posteriorOptimiser: rate(0.1) }),
   rivals: {
     'importance sampling': fitting('stein-rbm', {
       estimate: 'importance',
       bandwidth: 0.1,
-      optimiser: { learningRate: 0.005 },
+      optimiser: rate(0.005),
     }),
-    'no covariance term': fitting('stein-rbm', { estimate: 'noCovariance', optimiser: { learningRate: 0.06 } }),
+    'no covariance term': fitting('stein-rbm', { estimate: 'noCovariance', optimiser: rate(0.03) }),
   },
-  references: { 'the exact score': fitting('stein-rbm', { optimiser: { learningRate: 0.06 } }) },
+  references: { 'the exact score': fitting('stein-rbm') },
   paper: 'above importance sampling, and close to the exact score',
 });

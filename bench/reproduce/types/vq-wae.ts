@@ -10,7 +10,6 @@ const shared = {
   network: { type: 'conv', channels: [8, 16] },
   codes: 64,
   dimension: 64,
-  leastSlope: 0,
   prior: { hidden: 16, embedding: 4 },
   optimiser: { learningRate: 0.003 },
 };
