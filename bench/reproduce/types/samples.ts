@@ -25,7 +25,11 @@ function row(type: string, records: number, changes: object = {}): Experiment {
 const BRISK = { optimiser: { learningRate: 0.003, halfLife: 1000 } };
 
 export const ae: Experiment = row('ae', 120_000, BRISK);
-export const vae: Experiment = row('vae', 200_000, { ...BRISK, latent: 8 });
 export const fmVae: Experiment = row('fm-vae', 150_000, { ...BRISK, latent: 6, flatness: { eta: 1, points: 8 } });
+export const gmWae: Experiment = row('gm-wae', 48_000, {
+  ...BRISK,
+  ...{ latent: 6, network: { type: 'mlp', hidden: [128] }, posteriorHidden: [8, 8] },
+  ...{ lambda: 30, priorDraws: 8, warmUpRecords: 8000 },
+});
 export const ssm: Experiment = row('ssm', 120_000);
 export const vages: Experiment = row('vages', 120_000);
