@@ -27,7 +27,7 @@ const fromCodes: Measure = async (model, { train: known, held, split, seed }) =>
     }),
   };
 };
-const arm = armsOf({ records: 120_000, batchSize: 100, shared: { ...SMALL, latent: 16 } }, fromCodes, error);
+const arm = armsOf({ records: 300_000, batchSize: 100, shared: { ...SMALL, latent: 16 } }, fromCodes, error);
 
 export const repulsion: Experiment = claim({
   measures: { ...SAMPLE_MEASURES, [ACCURACY]: 'higher', [ERROR]: 'lower' },
