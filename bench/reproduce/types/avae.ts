@@ -27,7 +27,7 @@ export const againstVae: Experiment = claim({
   ours: onDigits('avae', { latent, reservoir: { refreshSteps: 32 } }, gapFromPrior, samples),
   rivals: {
     vae: onDigits('vae', { ...SQUARED, latent }, gapFromPrior, samples),
-    ae: onDigits('ae', { latent }, gapFromPrior, samples),
+    ae: onDigits('ae', { latent, components: 1 }, gapFromPrior, samples),
   },
   paper: '0.31 against 19.86, and 7.61 for a regularised autoencoder, on 16 axes',
 });
