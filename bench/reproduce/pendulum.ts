@@ -13,7 +13,7 @@ import { once } from './priors.js';
 
 const [FRAMES, CONTEXT, PIXELS] = [15, 5, SIDE * SIDE];
 /** Windows that a run trains on. */
-const WINDOWS = 24_000;
+const WINDOWS = 64_000;
 /** Episodes that it is measured on. */
 const HELD = 300;
 

@@ -25,7 +25,7 @@ MODES = {"eager": model.losses, "compiled": torch.compile(model.losses)}
 
 def train(losses, steps: int) -> dict[str, float]:
     model.restart()
-    optimiser = torch.optim.Adam(model.parameters(), 1e-3, fused=True)
+    optimiser = torch.optim.Adam(model.parameters(), model.learning_rate, fused=True)
     history, started = [], time.perf_counter()
     for rows in torch.randint(len(data), (steps, batch)):
         loss, reported = losses(data.index_select(0, rows))

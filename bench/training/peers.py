@@ -22,6 +22,8 @@ def cross_entropy(logits: Tensor, x: Tensor) -> Tensor:
 
 
 class Peer(nn.Module):
+    learning_rate = 1e-3
+
     @torch.no_grad()
     def restart(self) -> None:
         """In place, so that a compiled model stays compiled."""
@@ -77,6 +79,8 @@ class Sinkhorn(Peer):
 
 
 class Sliced(Peer):
+    learning_rate = 3e-3
+
     def __init__(self) -> None:
         super().__init__()
         self.energy = mlp([784, 256, 128, 1], nn.SiLU)
@@ -85,11 +89,11 @@ class Sliced(Peer):
     def restart(self) -> None:
         super().restart()
         nn.init.zeros_(self.centre)
-        nn.init.constant_(self.log_precision, -2 * math.log(0.3))
+        nn.init.constant_(self.log_precision, -2 * math.log(0.5))
 
     def forward(self, x: Tensor) -> Tensor:
         # A view, because the counter of operations cannot follow a gradient to a leaf.
-        x = (x + 0.1 * torch.randn_like(x)).requires_grad_().view_as(x)
+        x = (x + 0.5 * torch.randn_like(x)).requires_grad_().view_as(x)
         direction = (torch.rand_like(x) > 0.5) * 2.0 - 1
         precision = self.log_precision.exp() + 0.05
         (pull,) = torch.autograd.grad(self.energy(x).sum(), x, create_graph=True)
@@ -104,6 +108,14 @@ class Residual(nn.Sequential):
 
     def forward(self, x: Tensor) -> Tensor:
         return x + super().forward(x)
+
+
+class LeakySigmoid(nn.Module):
+    """As latentstream's `leastSlope`. With a plain sigmoid this network learns a blank image."""
+
+    def forward(self, logits: Tensor) -> Tensor:
+        value = logits.sigmoid()
+        return value + (value * (value - 1) + 0.05).relu().detach() * (logits - logits.detach())
 
 
 class CodePrior(nn.Module):
@@ -124,7 +136,7 @@ class Quantised(Peer):
     def __init__(self) -> None:
         super().__init__()
         down = [nn.Conv2d(1, 16, 4, 2, 1), nn.ReLU(), nn.Conv2d(16, 32, 4, 2, 1)]
-        up = [nn.ConvTranspose2d(32, 16, 4, 2, 1), nn.ReLU(), nn.ConvTranspose2d(16, 1, 4, 2, 1), nn.Sigmoid()]
+        up = [nn.ConvTranspose2d(32, 16, 4, 2, 1), nn.ReLU(), nn.ConvTranspose2d(16, 1, 4, 2, 1), LeakySigmoid()]
         self.encoder = nn.Sequential(*down, Residual(), Residual(), nn.ReLU(), nn.Conv2d(32, 8, 1))
         self.decoder = nn.Sequential(nn.Conv2d(8, 32, 3, padding=1), Residual(), Residual(), nn.ReLU(), *up)
         self.prior = CodePrior()
