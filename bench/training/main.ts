@@ -52,7 +52,7 @@ const WORKLOADS: Readonly<Record<string, Workload>> = {
   },
   sae: { title: 'config/sae.yaml', flags: config('sae'), batch: 128, records: 100_000, target: 1.25 },
   ssm: { title: 'config/ssm.yaml', flags: config('ssm'), batch: 64, records: 120_000, target: 1.25 },
-  conv: { title: 'config/vq-vae-conv.yaml', flags: config('vq-vae-conv'), batch: 64, records: 40_000, target: 0.8 },
+  conv: { title: 'config/vq-vae-conv.yaml', flags: config('vq-vae-conv'), batch: 64, records: 40_000, target: 1.25 },
 };
 
 const CORES = availableParallelism();
