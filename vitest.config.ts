@@ -13,6 +13,13 @@ export const common: ViteUserConfig['test'] = {
   hookTimeout: 300_000,
 };
 
+const read = (file: string): string => readFileSync(file, 'utf8');
+
+/** A shared process loads a module once, so its hooks would run for the first file that imports it and for no other. */
+const hooked = readdirSync('test/support')
+  .filter((name) => name.endsWith('.ts') && /^(before|after)(All|Each)\(/m.test(read(`test/support/${name}`)))
+  .map((name) => `support/${name.replace(/ts$/, 'js')}`);
+
 const files = readdirSync('test', { recursive: true, encoding: 'utf8' })
   .filter((name) => name.endsWith('.test.ts'))
   .map((name) => `test/${name.replaceAll('\\', '/')}`);
@@ -20,7 +27,8 @@ const files = readdirSync('test', { recursive: true, encoding: 'utf8' })
 /** Loading the source takes longer than most files' tests, so those that change nothing global share a process. */
 const shares = (file: string): boolean =>
   /^test\/(checkpoint|features|inference|models|ops|pipeline|records)\//.test(file) &&
-  !/registerModel|\bvi\.|@tensorflow/.test(readFileSync(file, 'utf8'));
+  !/registerModel|\bvi\.|@tensorflow/.test(read(file)) &&
+  !hooked.some((helper) => read(file).includes(helper));
 
 export default defineConfig({
   test: {
