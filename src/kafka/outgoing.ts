@@ -1,4 +1,5 @@
 /** Messages on their way to the writer's thread. They cross as two flat buffers, already in the protocol's encoding. */
+import { asBuffer } from '../records/parsed.js';
 import type { Header } from '../records/source.js';
 import { Pen } from './client/pen.js';
 
@@ -67,7 +68,7 @@ export function packMessages(messages: readonly OutgoingMessage[]): PackedMessag
 }
 
 export function unpackMessages({ table, bytes }: PackedMessages): EncodedMessage[] {
-  const all = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const all = asBuffer(bytes);
   const messages: EncodedMessage[] = [];
   for (let cell = 0, start = 0; cell < table.length; start = table[cell], cell += COLUMNS) {
     messages.push({

@@ -1,4 +1,5 @@
 /** Records as they cross between threads: a few flat buffers, which are moved instead of copied. */
+import { asBuffer } from '../records/parsed.js';
 import type { Header, Payload, SourceChunk, SourceRecord } from '../records/source.js';
 import { Cursor } from './client/cursor.js';
 
@@ -74,7 +75,7 @@ function readHeaders(bytes: Buffer | undefined): { headers?: Header[]; contentTy
 }
 
 export function unpackRecords({ names, table, bytes }: PackedRecords): SourceRecord[] {
-  const all = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const all = asBuffer(bytes);
   const records: SourceRecord[] = [];
   let at = 0;
   let { headers, contentType, schemaId } = readHeaders(undefined);

@@ -100,8 +100,9 @@ export class Writer {
     await this.cluster.persist(action, () => this.survey());
     const lists = this.leaders.map((): EncodedMessage[] => []);
     for (const message of messages) {
-      const [key, { from }] = [keyOf(message), message];
+      const { from } = message;
       const chosen = message.partition ?? (from?.partitions === lists.length ? from.partition : undefined);
+      const key = chosen === undefined && keyOf(message);
       const list = lists[chosen ?? (key ? murmur2(key) & 0x7fffffff : this.turn++) % lists.length];
       if (!list) throw new LatentstreamError('invalid', `${this.options.topic} has no partition ${chosen}`);
       list.push(message);

@@ -33,3 +33,6 @@ export function requirePairs(type: string, batchSize: number): void {
     `train.batchSize: ${type} compares the records of a batch, so it needs at least 2`,
   );
 }
+
+/** A resting model reports a loss at least once in this many steps. */
+export const LONGEST_REST = 32;

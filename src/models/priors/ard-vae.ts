@@ -4,6 +4,7 @@
  */
 import { z } from 'zod';
 import { adam } from '../../ops/optimisers/adam.js';
+import { evenlySpaced } from '../../ops/sampling/subsets.js';
 import { type Arrays, floats, gatherRows, ints } from '../../ops/tensors/array.js';
 import { type Part, stateOf } from '../../ops/tensors/state.js';
 import { tf } from '../../ops/tensors/tf.js';
@@ -97,7 +98,7 @@ function create(config: Config, setup: ModelSetup): Model {
 
   async function derive(context: HostContext): Promise<Arrays> {
     const count = Math.min(PROBES, config.reservoir.size);
-    const rows = Array.from({ length: count }, (_, i) => Math.floor((i * config.reservoir.size) / count));
+    const rows = evenlySpaced(config.reservoir.size, count);
     const { mean } = await context.call(encoding, { data: gatherRows(context.state[reservoir.records], rows) });
     const relevance: number[] = [];
     for (let axis = 0; axis < latent; axis++) {

@@ -28,7 +28,7 @@ type Weighted = readonly { readonly array: NDArray; readonly share: number }[];
 
 const BY_ROLE = { weight: 'change', statistic: 'mean', buffer: 'rows', counter: 'together' } as const;
 
-function ruleOf({ role, merge }: StateEntry): NonNullable<StateEntry['merge']> | 'change' | 'mean' | 'rows' {
+export function ruleOf({ role, merge }: StateEntry): NonNullable<StateEntry['merge']> | 'change' | 'mean' | 'rows' {
   return merge ?? BY_ROLE[role as keyof typeof BY_ROLE];
 }
 

@@ -45,7 +45,7 @@ export interface PosteriorScore extends Part {
  * A posterior is narrow and lies wherever the encoder has put it, and a plain network of (z, x) lags far behind that.
  * This one is told the place, and works in units of a width that it learns for each record.
  */
-export function posteriorScore({ network, latent }: SsmConfig, setup: ModelSetup): PosteriorScore {
+function posteriorScore({ network, latent }: SsmConfig, setup: ModelSetup): PosteriorScore {
   const shape = conditioned('score', network, setup, latent);
   const sharpness = dense('score/sharpness', network.hidden[0] ?? latent, latent, 0);
   return {

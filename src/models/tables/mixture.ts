@@ -11,7 +11,7 @@ import { logSumExp } from '../../ops/tensors/math.js';
 import { Random } from '../../ops/sampling/random.js';
 import { type Tensor, type Tensors, tf } from '../../ops/tensors/tf.js';
 import type { GraphPhase, HostPhase, Model, ModelDefinition, ModelSetup } from '../contract.js';
-import { size } from '../parts/config.js';
+import { LONGEST_REST, size } from '../parts/config.js';
 import { graphOf } from '../parts/endpoints.js';
 import { crispState, deriveCrisp } from './draws.js';
 import { derive, derivedState, mixtureEndpoints } from './endpoints.js';
@@ -27,7 +27,7 @@ const schema = z.strictObject({
   minDeviation: z.number().min(1e-3).default(0.01).describe('The floor of every deviation, in standardised units.'),
   crisp: z.boolean().default(false).describe('Sample without the smoothing that scores need. A new model does.'),
   memory: z.int().min(100).default(20_000).describe('Records over which the past fades.'),
-  rest: size(32)
+  rest: size(LONGEST_REST)
     .default(1)
     .describe('While the loss holds steady, learn from one batch in this many. A new model of a long stream has 8.'),
 });

@@ -80,8 +80,10 @@ export function mapValues<A, B>(
   return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, f(value, key)]));
 }
 
-/** A float32 times any of these is exact in a double, so rounding the product rounds the decimal. */
-const EXACT_SCALES = Array.from({ length: 13 }, (_, power) => Number(`1e${power}`));
+/** Every power of ten that is exact in a double, by its exponent. */
+export const POWERS_OF_TEN: readonly number[] = Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+/** A float32 times ten to at most this power is exact in a double, so rounding the product rounds the decimal. */
+const EXACT_PLACES = 12;
 
 /** The shortest decimal, from seven digits up, that reads back as the same float32: what was typed, as a rule. */
 export function shortestFloat32(value: number): number {
@@ -90,8 +92,8 @@ export function shortestFloat32(value: number): number {
   for (let digits = 7; ; digits++) {
     const places = digits - 1 - exponent;
     const rounded =
-      places >= 0 && places < EXACT_SCALES.length
-        ? (Math.sign(value) * Math.round(size * EXACT_SCALES[places])) / EXACT_SCALES[places]
+      places >= 0 && places <= EXACT_PLACES
+        ? (Math.sign(value) * Math.round(size * POWERS_OF_TEN[places])) / POWERS_OF_TEN[places]
         : Number(value.toPrecision(digits));
     if (digits === 9 || Math.fround(rounded) === value) return rounded;
   }

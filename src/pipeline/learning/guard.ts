@@ -9,6 +9,7 @@
 import { LatentstreamError } from '../../errors.js';
 import { type Log, silent } from '../../log.js';
 import type { Metrics } from '../../models/contract.js';
+import { LONGEST_REST } from '../../models/parts/config.js';
 import type { Snapshot } from '../../models/runtime/learner.js';
 import { copyRows, type NDArray, sliceRows } from '../../ops/tensors/array.js';
 import { stayedFinite } from '../../ops/tensors/finite.js';
@@ -24,8 +25,6 @@ export interface GuardOptions {
 
 const DEFAULT_EXPLOSION = 100;
 const ANCHOR_EVERY = 256;
-/** A resting model reports a loss at least once in this many steps, which is the largest `model.rest`. */
-const LONGEST_REST = 32;
 const AVERAGING = 0.02;
 /** Training stops at a strain of 1: after five broken models in short order, or twenty unusable batches. */
 const STRAIN = { weights: 0.21, batch: 0.051, success: -0.0005 };

@@ -3,6 +3,7 @@
  * than one trainer's work and does not go as far. They therefore begin each round ahead of the merged weights, along the
  * way that those last moved. Checkpoints hold the merged weights, and never the ones ahead.
  */
+import { ruleOf } from '../../models/runtime/merge.js';
 import { type Arrays, floats, mapValues } from '../../ops/tensors/array.js';
 import type { StateSpec } from '../../ops/tensors/state.js';
 
@@ -14,7 +15,7 @@ export class Momentum {
     shared: StateSpec,
     private readonly rate: number,
   ) {
-    const averaged = Object.entries(shared).filter(([, { role, merge }]) => rate > 0 && role === 'weight' && !merge);
+    const averaged = Object.entries(shared).filter(([, entry]) => rate > 0 && ruleOf(entry) === 'change');
     this.weights = Object.fromEntries(averaged);
   }
 

@@ -3,13 +3,13 @@
  * a record's whole text, and then only its values are read. Its rows are exactly those of the general reader.
  */
 import type { Cell, Row } from '../../features/row.js';
+import { POWERS_OF_TEN } from '../../ops/tensors/array.js';
 import { isPlainObject } from '../../validate.js';
 import { isEnvelope } from './envelopes.js';
 
 const [QUOTE, COMMA, MINUS, POINT, ZERO, BRACE] = Array.from('",-.0}', (letter) => letter.charCodeAt(0));
 /** So many digits, and their power of ten, are exact in a double, so their quotient is correctly rounded. */
 const EXACT_DIGITS = 15;
-const POWERS = Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
 /** A number, or a text with no escapes. A text that opens a list is left out, since it may be one of numbers. */
 const VALUE = String.raw`(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|"(?!\[)[^"\\\0-\x1f]*")`;
 /** Making a pattern takes as long as reading hundreds of records, so a stream of other records is seldom looked at. */
@@ -51,7 +51,7 @@ function cellsOf(text: string, { leads }: Layout): Cell[] {
       else whole = code <= ZERO + 9 ? 10 * whole + (code - ZERO) : NaN;
     }
     const exact = at - start <= EXACT_DIGITS && !Number.isNaN(whole);
-    cells[i] = exact ? (sign * whole) / POWERS[point && at - point] : Number(text.slice(start, at));
+    cells[i] = exact ? (sign * whole) / POWERS_OF_TEN[point && at - point] : Number(text.slice(start, at));
   }
   return cells;
 }

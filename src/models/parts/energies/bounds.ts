@@ -4,6 +4,7 @@
  * the other direction would miss.
  */
 import { logZBounds, summariseWeights } from '../../../ops/sampling/annealing.js';
+import { evenlySpaced } from '../../../ops/sampling/subsets.js';
 import { type Arrays, concatRows, gatherRows, type NDArray } from '../../../ops/tensors/array.js';
 import type { HostContext } from '../../contract.js';
 import { type Annealed, type Annealer, STRETCH } from './annealer.js';
@@ -61,8 +62,7 @@ export async function fromBothSides(
   const improved = ({ entries, annealed }: Estimate): Promise<Arrays> =>
     balance.improve(withEntries(context, entries), annealed);
 
-  const spread = Array.from({ length: chains }, (_, i) => Math.floor((i * records.shape[0]) / chains));
-  const starts = gatherRows(records, spread);
+  const starts = gatherRows(records, evenlySpaced(records.shape[0], chains));
   const first = await forward(await balance.begin(context), 'first', temperatures);
   // Many short chains weigh better than a few long ones, unless the guide is far from the energy.
   const crowd = await forward(await improved(first), 'crowd', STRETCH, CROWD);
