@@ -2,7 +2,6 @@
 import type { ModelChoice } from '../../src/models/registry.js';
 import type { Predictor } from '../../src/models/runtime/predictor.js';
 import { type Experiment, type Finding, type Labelled, mean, mnistSplit, type Split, train } from './harness.js';
-import { saveRow } from './sheet.js';
 
 /** One run of one arm. An arm with data of its own makes them from `split` and `seed`. */
 export interface Trial {
@@ -29,8 +28,6 @@ export interface Claim {
   readonly references?: Readonly<Record<string, Arm>>;
   /** The paper's like-for-like figures for the first measure. */
   readonly paper?: string;
-  /** False where the arms are too small to sample well. The type's row of the sheet then comes from `defaults`. */
-  readonly sheet?: boolean;
 }
 
 /** Settings are chosen with other seeds, as well as other images, than are reported. */
@@ -50,19 +47,6 @@ export function trialOf(split: Split, seed: number): Trial {
   };
 }
 
-/** The model that the first reported run fits gives its type's row of the sheet of samples. */
-function pictured(arm: Arm): Arm {
-  return (trial) => {
-    if (trial.split !== 'test' || trial.seed !== FIRST_SEED.test) return arm(trial);
-    const fit: Trial['fit'] = async (choice, records) => {
-      const model = await trial.fit(choice, records);
-      await saveRow(model);
-      return model;
-    };
-    return arm({ ...trial, fit });
-  };
-}
-
 /** The standard deviation over seeds. One run says nothing of it. */
 export function spread(runs: readonly number[]): number {
   const centre = mean(runs);
@@ -77,7 +61,7 @@ export function verdictOf(ours: readonly number[], rival: readonly number[], bet
 }
 
 /** Runs every arm on every seed. Each run's figures go to stderr as it ends. */
-export function claim({ measures, ours, rivals, references = {}, paper, sheet = true }: Claim): Experiment {
+export function claim({ measures, ours, rivals, references = {}, paper }: Claim): Experiment {
   return async ({ split = 'test', seeds = 3 } = {}) => {
     const runsOf = async (name: string, arm: Arm): Promise<(measure: string) => number[]> => {
       const runs: Awaited<ReturnType<Arm>>[] = [];
@@ -92,7 +76,7 @@ export function claim({ measures, ours, rivals, references = {}, paper, sheet = 
       return (measure) => runs.filter((run) => measure in run).map((run) => run[measure]);
     };
 
-    const own = await runsOf('ours', sheet ? pictured(ours) : ours);
+    const own = await runsOf('ours', ours);
     const findings: Finding[] = [];
     for (const [name, arm] of Object.entries({ ...rivals, ...references })) {
       const other = await runsOf(name, arm);

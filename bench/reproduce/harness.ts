@@ -19,7 +19,6 @@ import type { Tensors } from '../../src/ops/tensors/tf.js';
 import { overlay } from '../../src/validate.js';
 import { loadMnist, MNIST } from '../../scripts/mnist.js';
 import { pictureOf } from './picture.js';
-import { hasRow, saveRow } from './sheet.js';
 
 /** One line of a results table. */
 export interface Finding {
@@ -151,7 +150,6 @@ export function withDefaults(type: string): Experiment {
     const rebuilt = await reconstruct(predictor, test);
     const samples = (await predictor.run('sample', {}, { count: 64 })).data;
     saveGrid(type, concatRows([sliceRows(test, 0, 16), sliceRows(rebuilt, 0, 16), samples]));
-    if (!hasRow(type)) await saveRow(predictor);
     const average = { ...sliceRows(images, 0, 1), data: new Float32Array(784) };
     images.data.forEach((value, at) => (average.data[at % 784] += value / images.shape[0]));
     const ours = squaredError(test, rebuilt) / squaredError(test, average);

@@ -28,7 +28,7 @@ const protocol = { split: values.validation ? 'validation' : 'test', seeds: Numb
 const [asked = '', ...names] = positionals;
 if (asked === 'sheet') {
   const rows = assembleSheet();
-  if (rows.length === 0) refuse('no run has left a row of samples in .cache/samples; run some types first');
+  if (rows.length === 0) refuse('no row of samples is in .cache/sheet; run -- samples first');
   console.log(`docs/samples.png has rows for ${rows.join(', ')}`);
   process.exit(0);
 }

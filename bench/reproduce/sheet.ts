@@ -1,26 +1,19 @@
-/** The docs' sheet of samples. Runs leave a row for each type in .cache/samples, and `assembleSheet` labels them. */
+/** The docs' sheet of samples. types/samples.ts leaves each type's row in .cache/sheet, and `assembleSheet` labels them. */
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { PNG } from 'pngjs';
-import type { Predictor } from '../../src/models/runtime/predictor.js';
+import { type NDArray, sliceRows } from '../../src/ops/tensors/array.js';
 import { pictureOf } from './picture.js';
 
-const ROWS = new URL('../../.cache/samples/', import.meta.url);
-/** Rows of runs that were made for the sheet, which take the place of those above. */
-const OWN_ROWS = new URL('../../.cache/sheet/', import.meta.url);
+const ROWS = new URL('../../.cache/sheet/', import.meta.url);
 const SHEET = new URL('../../docs/samples.png', import.meta.url);
 const [ACROSS, SIDE] = [20, 28];
 
-const rowIn = (folder: URL, type: string): URL => new URL(`${type}.png`, folder);
-const rowOf = (type: string): URL => rowIn(existsSync(rowIn(OWN_ROWS, type)) ? OWN_ROWS : ROWS, type);
+const rowOf = (type: string): URL => new URL(`${type}.png`, ROWS);
 
-export const hasRow = (type: string): boolean => existsSync(rowOf(type));
-
-/** The first draws of Sample, with none picked or dropped. */
-export async function saveRow(model: Predictor, forSheet: boolean = false): Promise<void> {
-  const { data } = await model.run('sample', {}, { count: ACROSS });
-  const folder = forSheet ? OWN_ROWS : ROWS;
-  mkdirSync(folder, { recursive: true });
-  writeFileSync(rowIn(folder, model.spec.type), pictureOf(data, ACROSS));
+/** The first of `images`, with none picked or dropped. */
+export function saveRow(type: string, images: NDArray): void {
+  mkdirSync(ROWS, { recursive: true });
+  writeFileSync(rowOf(type), pictureOf(sliceRows(images, 0, ACROSS), ACROSS));
 }
 
 /** The letters a to z, as five lines of five bits with a base-32 digit for each line. */
@@ -43,8 +36,7 @@ function label(sheet: PNG, text: string, top: number): void {
 
 /** Writes docs/samples.png, and returns the types that it has rows for. */
 export function assembleSheet(): string[] {
-  const files = [ROWS, OWN_ROWS].flatMap((folder) => (existsSync(folder) ? readdirSync(folder) : []));
-  const types = [...new Set(files)].map((file) => file.replace(/\.png$/, '')).sort();
+  const types = (existsSync(ROWS) ? readdirSync(ROWS) : []).map((file) => file.replace(/\.png$/, '')).sort();
   if (types.length === 0) return types;
   const margin = ADVANCE * (1 + Math.max(...types.map((type) => type.length)));
   const sheet = new PNG({ width: margin + ACROSS * SIDE, height: types.length * SIDE });

@@ -1,13 +1,14 @@
 import { cholesky } from '../../../src/ops/algebra/cholesky.js';
+import { armsOf } from '../autoencoders.js';
 import { claim } from '../claims.js';
 import { type Experiment, mean, withDefaults } from '../harness.js';
-import { type Measure, onDigits, SAMPLE_MEASURES, samples, SQUARED } from '../priors.js';
+import { type Measure, SAMPLE_MEASURES, samples } from '../priors.js';
 import { moments } from '../sample-quality.js';
 
 export const defaults: Experiment = withDefaults('avae');
 
-/** The default, which a thousand kernels cover. */
-const latent = 8;
+/** The paper's, for MNIST. */
+const latent = 16;
 
 /** From a Gaussian fitted to the held-out codes to the law that they should have: N(0, (1 - bandwidth²) I). */
 const gapFromPrior: Measure = async (model, { held }) => {
@@ -21,13 +22,18 @@ const gapFromPrior: Measure = async (model, { held }) => {
   return { 'KL from the prior': latent * mean(terms) };
 };
 
+const shared = { latent, network: { hidden: [128, 128] }, optimiser: { learningRate: 0.002, halfLife: 2000 } };
+const arm = armsOf({ records: 400_000, batchSize: 64, shared }, gapFromPrior, samples);
+const reservoir = { refreshSteps: 32 };
+
 /** Without its term, avae is ae, which samples from a Gaussian fitted to its codes. */
 export const againstVae: Experiment = claim({
   measures: { 'KL from the prior': 'lower', ...SAMPLE_MEASURES },
-  ours: onDigits('avae', { latent, reservoir: { refreshSteps: 32 } }, gapFromPrior, samples),
+  ours: arm('avae', { reservoir, bandwidth: 0.9 }),
   rivals: {
-    vae: onDigits('vae', { ...SQUARED, latent }, gapFromPrior, samples),
-    ae: onDigits('ae', { latent, components: 1 }, gapFromPrior, samples),
+    vae: arm('vae', { likelihood: { type: 'gaussian', deviation: 0.25 } }),
+    ae: arm('ae', { components: 1 }),
   },
-  paper: '0.31 against 19.86, and 7.61 for a regularised autoencoder, on 16 axes',
+  references: { "the paper's rule for the bandwidth": arm('avae', { reservoir }) },
+  paper: '0.31 against 19.86, and 7.61 for a regularised autoencoder',
 });

@@ -10,7 +10,6 @@ import { onMixtures } from '../densities.js';
 import { engine, type Experiment, feeder, type Finding, mean, shipped, train } from '../harness.js';
 import { fromLabels } from '../labels.js';
 import { onTightModes } from '../partition.js';
-import { saveRow } from '../sheet.js';
 
 export const mixtures: Experiment = onMixtures('f-ebm');
 
@@ -101,7 +100,7 @@ export const divergences: Experiment = claim({
 
 const STORE = 'out/f-ebm';
 
-/** The first reported run also gives the row of the sheet, and the store that bench/complete/denoise.py reads. */
+/** The first reported run also gives the store that bench/complete/denoise.py reads. */
 const keeping: typeof train = async (choice, rows, records) => {
   if (choice.seed !== FIRST_SEED.test) return train(choice, rows, records);
   const learner = await Learner.create(resolveModel(choice), engine);
@@ -116,9 +115,7 @@ const keeping: typeof train = async (choice, rows, records) => {
     { ...progress, model: spec, promotion: { promoted: true }, trainer: {} },
     { model, calibration: { scores: floats(scores) }, optimiser: {}, pipeline: {} },
   );
-  const predictor = Predictor.create(spec, model, engine);
-  await saveRow(predictor, true);
-  return predictor;
+  return Predictor.create(spec, model, engine);
 };
 
 export const labels: Experiment = fromLabels({

@@ -20,5 +20,4 @@ export const reconstruction: Experiment = claim({
   ours: arm('ot-vae', { rounds: 5 }),
   rivals: { 'vq-vae with averages and resets': arm('vq-vae'), 'no transport': arm('ot-vae', { lambda: 0, rounds: 1 }) },
   paper: '0.94 against 1.62, per 1,000 pixels of CelebA',
-  sheet: false,
 });

@@ -21,7 +21,6 @@ export const responsibilities: Experiment = claim({
     'unit variances and a direct prior': onDigits('rrvq', { variances: 'unit', prior: 'direct' }),
   },
   paper: '4.65 bits a dimension against 5.11 and 5.05, on CIFAR-10',
-  sheet: false,
 });
 
 const SIDE = 16;

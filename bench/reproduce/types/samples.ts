@@ -1,7 +1,7 @@
-/** Runs for the sheet of samples, for types whose claim trains no model of digits, or too small a one. */
-import { mnistSplit, type Experiment, shipped, train } from '../harness.js';
+/** A run for each row of the sheet of samples. */
 import { FIRST_SEED } from '../claims.js';
-import { sampleQuality } from '../sample-quality.js';
+import { type Experiment, mnistSplit, shipped, train } from '../harness.js';
+import { imageQuality } from '../sample-quality.js';
 import { saveRow } from '../sheet.js';
 
 const JUDGED = 500;
@@ -11,25 +11,51 @@ function row(type: string, records: number, changes: object = {}): Experiment {
   return async ({ split = 'test' } = {}) => {
     const choice = { ...shipped(type, changes), seed: FIRST_SEED[split] };
     const model = await train(choice, mnistSplit(split).train.images, records);
-    if (split === 'test') await saveRow(model, true);
-    const { frechet, digits } = await sampleQuality(model, split, JUDGED);
+    const { data } = await model.run('sample', {}, { count: JUDGED });
+    if (split === 'test') saveRow(type, data);
+    const { frechet, precision, digits } = await imageQuality(data, split);
     const title = `${records} records, ${JUDGED} samples`;
     return [
       { measure: `${title}: Fréchet distance`, ours: frechet },
+      { measure: `${title}: precision, %`, ours: precision },
       { measure: `${title}: digits that are at least 2% of them`, ours: digits, target: ['all ten', digits === 10] },
     ];
   };
 }
 
 /** A rate that starts high and falls gets most from a short run. */
-const BRISK = { optimiser: { learningRate: 0.003, halfLife: 1000 } };
+const BRISK = { optimiser: { learningRate: 0.003, halfLife: 3000 } };
+/** A third layer costs little, and lets a decoder change sharply from one digit to the next. */
+const DEEP = { ...BRISK, network: { hidden: [256, 128, 128] } };
+/** Digits fill a small code, so that few draws of a fixed prior fall between them. They also vary less. */
+const SMALL_CODE = { ...DEEP, latent: 4 };
+const SMALL_GRID = { ...DEEP, positions: 3 };
+const RECORDS = 800_000;
 
-export const ae: Experiment = row('ae', 120_000, BRISK);
-export const fmVae: Experiment = row('fm-vae', 150_000, { ...BRISK, latent: 6, flatness: { eta: 1, points: 8 } });
-export const gmWae: Experiment = row('gm-wae', 48_000, {
+export const ae: Experiment = row('ae', RECORDS, { ...DEEP, latent: 8, components: 40 });
+export const ardVae: Experiment = row('ard-vae', RECORDS, SMALL_CODE);
+export const avae: Experiment = row('avae', RECORDS, SMALL_CODE);
+export const bidvl: Experiment = row('bidvl', RECORDS / 2, SMALL_CODE);
+export const cebm: Experiment = row('cebm', 96_000);
+export const csRae: Experiment = row('cs-rae', RECORDS, { ...SMALL_CODE, prior: { components: 20 } });
+export const dime: Experiment = row('dime', RECORDS, { ...DEEP, latent: 8, radius: 4, sampler: { components: 40 } });
+export const fEbm: Experiment = row('f-ebm', 128_000);
+export const flowVae: Experiment = row('flow-vae', RECORDS, SMALL_CODE);
+export const fmVae: Experiment = row('fm-vae', RECORDS, { ...SMALL_CODE, flatness: { eta: 1, points: 4 } });
+export const gmWae: Experiment = row('gm-wae', RECORDS / 2, {
   ...BRISK,
-  ...{ latent: 6, network: { type: 'mlp', hidden: [128] }, posteriorHidden: [8, 8] },
-  ...{ lambda: 30, priorDraws: 8, warmUpRecords: 8000 },
+  ...{ latent: 5, network: { type: 'mlp', hidden: [128, 64] } },
+  ...{ lambda: 60, priorDraws: 8, warmUpRecords: 8000, temperature: 0.6 },
 });
-export const ssm: Experiment = row('ssm', 120_000);
-export const vages: Experiment = row('vages', 120_000);
+export const otVae: Experiment = row('ot-vae', RECORDS, SMALL_GRID);
+export const rae: Experiment = row('rae', RECORDS, { ...DEEP, latent: 6, encoder: 'probabilistic', gamma: 0.3 });
+export const rrvq: Experiment = row('rrvq', RECORDS, { ...BRISK, positions: 3, layers: 2 });
+export const sVae: Experiment = row('s-vae', RECORDS, { ...DEEP, latent: 5, warmUpRecords: 30_000 });
+export const sae: Experiment = row('sae', RECORDS, { ...DEEP, latent: 5, rounds: 15 });
+export const ssfg: Experiment = row('ssfg', RECORDS, { ...SMALL_CODE, components: 20, slicing: { rounds: 2 } });
+export const ssm: Experiment = row('ssm', RECORDS, BRISK);
+export const vae: Experiment = row('vae', RECORDS, SMALL_CODE);
+export const vages: Experiment = row('vages', RECORDS / 2, BRISK);
+export const vhp: Experiment = row('vhp', RECORDS, { ...DEEP, latent: 6, prior: { samples: 4 } });
+export const vqVae: Experiment = row('vq-vae', RECORDS, SMALL_GRID);
+export const vqWae: Experiment = row('vq-wae', RECORDS, SMALL_GRID);

@@ -29,32 +29,30 @@ const RBM = {
   draws: 10,
   noise: 1e-6,
   bridge: { share: 0 },
-  bandwidth: 0.2,
+  bandwidth: 0.4,
 };
 
-const rate = (learningRate: number): object => ({ learningRate, halfLife: 2000 });
+const rate = (learningRate: number): object => ({ learningRate, halfLife: 15_000 });
 
-export const fitting =
-  (type: string, changes: object = {}, records: number = 600_000): Arm =>
+const RECORDS = 3_000_000;
+
+const fitting =
+  (type: string, changes: object = {}): Arm =>
   async ({ split, seed }) => {
     const random = new Random('checkerboard', split, seed);
     const [rows, held] = [checkerboard(60_000, random), checkerboard(10_000, random)];
-    const config = { ...NO_LOG_Z, ...RBM, optimiser: rate(0.1), ...changes };
-    const model = await train({ type, config, data: inferDataSpec(rows), seed }, rows, records);
+    const config = { ...NO_LOG_Z, ...RBM, optimiser: rate(0.01), ...changes };
+    const model = await train({ type, config, data: inferDataSpec(rows), seed }, rows, RECORDS);
     return { 'log-likelihood': (await meanScore(model, held)) - (await logIntegralInPlane(model)) };
   };
 
 /** Figure 2 of Bao et al. (2021). */
 export const checkers: Experiment = claim({
   measures: { 'log-likelihood': 'higher' },
-  ours: fitting('vages', { posteriorSteps: 5, posteriorOptimiser: rate(0.1) }),
+  ours: fitting('vages', { posteriorSteps: 3, posteriorOptimiser: rate(0.03) }),
   rivals: {
-    'importance sampling': fitting('stein-rbm', {
-      estimate: 'importance',
-      bandwidth: 0.1,
-      optimiser: rate(0.005),
-    }),
-    'no covariance term': fitting('stein-rbm', { estimate: 'noCovariance', optimiser: rate(0.03) }),
+    'importance sampling': fitting('stein-rbm', { estimate: 'importance', bandwidth: 0.8 }),
+    'no covariance term': fitting('stein-rbm', { estimate: 'noCovariance', bandwidth: 0.8 }),
   },
   references: { 'the exact score': fitting('stein-rbm') },
   paper: 'above importance sampling, and close to the exact score',

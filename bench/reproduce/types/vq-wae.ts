@@ -24,7 +24,6 @@ export const codesInUse: Experiment = claim({
   },
   references: { 'vq-vae with averages and resets': arm('vq-vae') },
   paper: '63.8 against 47.8',
-  sheet: false,
 });
 
 export const labels: Experiment = fromLabels({ model: { type: 'vq-wae' }, labels: 50_000, records: 500_000 });
