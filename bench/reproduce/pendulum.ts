@@ -13,7 +13,7 @@ import { once } from './priors.js';
 
 const [FRAMES, CONTEXT, PIXELS] = [15, 5, SIDE * SIDE];
 /** Windows that a run trains on. */
-const WINDOWS = 64_000;
+const WINDOWS = 128_000;
 /** Episodes that it is measured on. */
 const HELD = 300;
 
@@ -72,15 +72,16 @@ export const repeatingTheLastFrame: Arm = async ({ split }) => {
   return { [PREDICTION]: predictionError(filmed(repeated, PIXELS + 1, observe), episodes) };
 };
 
-/** The constants of Algorithm 3 for the pendulum, but for a looser kappa, which a short run can reach. */
+/** The constants of Algorithm 3 for the pendulum. */
 const SHARED = {
   network: { hidden: [64, 64] },
   dynamics: { bases: 16, hidden: [32] },
-  deviation: 0.3,
-  controller: { kappa: 0.05, nu: 300, relative: false, tau: 10, fall: 0.01, initialBeta: 1, hold: false },
-  optimiser: { learningRate: 0.005, halfLife: 1000 },
+  deviation: 0.15,
+  controller: { kappa: 0.03, nu: 300, relative: false, tau: 10, fall: 0.01, initialBeta: 1, hold: false },
+  optimiser: { learningRate: 0.003, halfLife: 3000 },
 };
-const SIZES = { dssm: { latent: 8, memory: 32 }, ekvae: { auxiliary: 3, latent: 5 } };
+/** The paper has states of three numbers. With so few, a run of minutes depends more on its seed than on its method. */
+const SIZES = { dssm: { latent: 14, memory: 48 }, ekvae: { auxiliary: 4, latent: 7 } };
 
 /** The paper's baseline: beta annealed with no constraint, and a standard normal first state. */
 export const ANNEALED = { learnPrior: false, controller: { rule: 'anneal', initialSteps: 375 } };

@@ -39,7 +39,7 @@ export const bidvl: Experiment = row('bidvl', RECORDS / 2, SMALL_CODE);
 export const cebm: Experiment = row('cebm', 96_000);
 export const csRae: Experiment = row('cs-rae', RECORDS, { ...SMALL_CODE, prior: { components: 20 } });
 export const dime: Experiment = row('dime', RECORDS, { ...DEEP, latent: 8, radius: 4, sampler: { components: 40 } });
-export const fEbm: Experiment = row('f-ebm', 128_000);
+export const fEbm: Experiment = row('f-ebm', 64_000, { chains: { centres: 256, centreNoise: 0.18 } });
 export const flowVae: Experiment = row('flow-vae', RECORDS, SMALL_CODE);
 export const fmVae: Experiment = row('fm-vae', RECORDS, { ...SMALL_CODE, flatness: { eta: 1, points: 4 } });
 export const gmWae: Experiment = row('gm-wae', RECORDS / 2, {
@@ -49,13 +49,17 @@ export const gmWae: Experiment = row('gm-wae', RECORDS / 2, {
 });
 export const otVae: Experiment = row('ot-vae', RECORDS, SMALL_GRID);
 export const rae: Experiment = row('rae', RECORDS, { ...DEEP, latent: 6, encoder: 'probabilistic', gamma: 0.3 });
-export const rrvq: Experiment = row('rrvq', RECORDS, { ...BRISK, positions: 3, layers: 2 });
-export const sVae: Experiment = row('s-vae', RECORDS, { ...DEEP, latent: 5, warmUpRecords: 30_000 });
+export const rrvq: Experiment = row('rrvq', RECORDS, { ...SMALL_GRID, positions: 2, layers: 2 });
+export const sVae: Experiment = row('s-vae', RECORDS, { ...SMALL_CODE, beta: 2, warmUpRecords: 30_000 });
 export const sae: Experiment = row('sae', RECORDS, { ...DEEP, latent: 5, rounds: 15 });
-export const ssfg: Experiment = row('ssfg', RECORDS, { ...SMALL_CODE, components: 20, slicing: { rounds: 2 } });
-export const ssm: Experiment = row('ssm', RECORDS, BRISK);
+export const ssfg: Experiment = row('ssfg', RECORDS, { ...DEEP, latent: 3, components: 20, slicing: { rounds: 2 } });
+export const ssm: Experiment = row('ssm', 192_000, {
+  ...BRISK,
+  network: { type: 'conv', channels: [16, 32, 32] },
+  noise: 0.7,
+});
 export const vae: Experiment = row('vae', RECORDS, SMALL_CODE);
 export const vages: Experiment = row('vages', RECORDS / 2, BRISK);
-export const vhp: Experiment = row('vhp', RECORDS, { ...DEEP, latent: 6, prior: { samples: 4 } });
+export const vhp: Experiment = row('vhp', RECORDS, { ...SMALL_CODE, prior: { samples: 4 }, controller: { slack: 2 } });
 export const vqVae: Experiment = row('vq-vae', RECORDS, SMALL_GRID);
 export const vqWae: Experiment = row('vq-wae', RECORDS, SMALL_GRID);
