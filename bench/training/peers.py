@@ -111,7 +111,7 @@ class Residual(nn.Sequential):
 
 
 class LeakySigmoid(nn.Module):
-    """As latentstream's `leastSlope`. With a plain sigmoid this network learns a blank image."""
+    """As latentstream's `network.leastSlope`. With a plain sigmoid this network learns a blank image."""
 
     def forward(self, logits: Tensor) -> Tensor:
         value = logits.sigmoid()

@@ -91,7 +91,7 @@ describe('rrvq, small enough to enumerate', () => {
       }));
       const total = (side: 'p' | 'q') =>
         tf.addN(choices.map((choice) => choice.law.logProb(choice[side], given[choice.index]).sum(1)));
-      const likelihood = likelihoodOf(likelihoodSchema.parse({}), setup).logProb(s, output, s.x);
+      const likelihood = likelihoodOf({ likelihood: likelihoodSchema.parse({}) }, setup).logProb(s, output, s.x);
       return { prior: total('p'), posterior: total('q'), likelihood };
     };
     const pairs = range(16 * 27);
@@ -251,7 +251,7 @@ describe('rrvq, small enough to enumerate', () => {
 describe('the discretised logistic likelihood', () => {
   it('gives each of 256 levels the mass of its bin, and the tails to the two ends', async () => {
     const setup = { data: { shape: [1], range: 'unit' }, width: 1, batchSize: 1 } as const;
-    const likelihood = likelihoodOf(likelihoodSchema.parse({ type: 'logistic' }), setup);
+    const likelihood = likelihoodOf({ likelihood: likelihoodSchema.parse({ type: 'logistic' }) }, setup);
     const { mass } = await evaluate((s) => ({ mass: likelihood.logProb(s, tf.fill([256, 1], 0.3), s.x).exp() }), {
       x: floats(
         range(256).map((level) => level / 255),

@@ -52,11 +52,11 @@ export const rae: Experiment = row('rae', RECORDS, { ...DEEP, latent: 6, encoder
 export const rrvq: Experiment = row('rrvq', RECORDS, { ...SMALL_GRID, positions: 2, layers: 2 });
 export const sVae: Experiment = row('s-vae', RECORDS, { ...SMALL_CODE, beta: 2, warmUpRecords: 30_000 });
 export const sae: Experiment = row('sae', RECORDS, { ...DEEP, latent: 5, rounds: 15 });
-export const ssfg: Experiment = row('ssfg', RECORDS, { ...DEEP, latent: 3, components: 20, slicing: { rounds: 2 } });
-export const ssm: Experiment = row('ssm', 192_000, {
+export const ssfg: Experiment = row('ssfg', RECORDS, { ...SMALL_CODE, components: 20, slicing: { rounds: 2 } });
+export const ssm: Experiment = row('ssm', RECORDS, {
   ...BRISK,
   network: { type: 'conv', channels: [16, 32, 32] },
-  noise: 0.7,
+  noise: 0.6,
 });
 export const vae: Experiment = row('vae', RECORDS, SMALL_CODE);
 export const vages: Experiment = row('vages', RECORDS / 2, BRISK);

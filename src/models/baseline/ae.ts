@@ -51,7 +51,7 @@ function codeLaw({ latent, components }: Config): CodeLaw {
 }
 
 function create(config: Config, setup: ModelSetup): Model {
-  const distortion = distortionOf(setup);
+  const distortion = distortionOf(setup, config.network);
   const encoder = encoderNetwork('encoder', config.network, setup, config.latent);
   const decoder = distortion.bounded(decoderNetwork('decoder', config.network, setup, config.latent));
   const prior = codeLaw(config);

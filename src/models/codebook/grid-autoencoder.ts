@@ -1,8 +1,7 @@
 /** What the autoencoders with one codebook share: all but how codes are chosen and how the codebook learns. */
 import { z } from 'zod';
-import { stopGradient } from '../../ops/tensors/autodiff.js';
 import { type Part, stateOf } from '../../ops/tensors/state.js';
-import { type Tensor, type Tensors, tf } from '../../ops/tensors/tf.js';
+import type { Tensor, Tensors } from '../../ops/tensors/tf.js';
 import type { Model, ModelSetup } from '../contract.js';
 import { size } from '../parts/config.js';
 import { distortionOf } from '../parts/networks/distortion.js';
@@ -21,31 +20,13 @@ export const gridKeys = {
   codes: size().default(32).describe('Vectors in the codebook.'),
   dimension: size(1024).default(4).describe('Numbers in one vector.'),
   network: networkSchema,
-  leastSlope: z
-    .number()
-    .min(0)
-    .max(0.25)
-    .default(0)
-    .describe(
-      "conv, residual: floor on the slope of a pixel's sigmoid in training. It is 0.05 for new models of images.",
-    ),
   prior: codePriorSchema,
 };
 export type GridConfig = z.infer<z.ZodObject<typeof gridKeys>>;
 
 export function gridDefaults(setup: ModelSetup): Record<string, unknown> {
   const { latent, network } = sizeDefaults(setup);
-  return { network, positions: Math.ceil(latent / 2), ...(setup.data.range === 'unit' && { leastSlope: 0.05 }) };
-}
-
-/**
- * The sigmoid's value, with a slope of at least `least`. Most pixels are dark, so Adam's first steps move all of a
- * convolution's shared weights one way, and can carry every logit so far that no gradient is left to bring it back.
- */
-function leakySigmoid(logits: Tensor, least: number): Tensor {
-  const value = tf.sigmoid(logits);
-  const lacking = stopGradient(tf.relu(value.mul(value.sub(1)).add(least)));
-  return value.add(lacking.mul(logits.sub(stopGradient(logits))));
+  return { network, positions: Math.ceil(latent / 2) };
 }
 
 export interface GridAutoencoder extends Part {
@@ -67,9 +48,8 @@ export interface GridAutoencoder extends Part {
 export function gridAutoencoder(config: GridConfig, setup: ModelSetup): GridAutoencoder {
   const { codes, dimension } = config;
   const { positions, encoder, decoder: unbounded } = gridNetworks(config.network, setup, config.positions, dimension);
-  const distortion = distortionOf(setup);
+  const distortion = distortionOf(setup, config.network);
   const decoder = distortion.bounded(unbounded);
-  const leaks = config.leastSlope > 0 && config.network.type !== 'mlp' && setup.data.range === 'unit';
   const prior = codePrior('prior', config.prior, positions, codes);
   const usage = codeUsage('codebook/usage', codes);
   const vectors = (state: Tensors): Tensor => state[VECTORS];
@@ -78,10 +58,7 @@ export function gridAutoencoder(config: GridConfig, setup: ModelSetup): GridAuto
     networks: { state: stateOf(encoder, decoder) },
     pooled: setup.batchSize * positions,
     encode: (state, x) => encoder.apply(state, x).reshape([-1, dimension]),
-    decode: (state, chosen) => {
-      const grid = chosen.reshape([-1, positions * dimension]);
-      return leaks ? leakySigmoid(unbounded.apply(state, grid), config.leastSlope) : decoder.apply(state, grid);
-    },
+    decode: (state, chosen) => decoder.apply(state, chosen.reshape([-1, positions * dimension])),
     follow: (state, { batch, indices, decoded, step }) => {
       const { updates, loss } = prior.learn(state, indices.reshape([-1, positions]));
       return {

@@ -68,7 +68,7 @@ function describeUsage(usages: readonly CodeUsage[], state: Arrays): Metrics {
 function create(config: Config, setup: ModelSetup): Model {
   const discrete = config.latents === 'categorical';
   const hierarchy = hierarchyOf(config, setup);
-  const likelihood = likelihoodOf(config.likelihood, setup);
+  const likelihood = likelihoodOf(config, setup);
   const usages = discrete ? hierarchy.levels.map(({ index, codes }) => codeUsage(`layer${index}/usage`, codes)) : [];
   const optimiser = adam('adam', [hierarchy, likelihood], config.optimiser);
 

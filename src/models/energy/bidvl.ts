@@ -60,7 +60,9 @@ function create(config: Config, setup: ModelSetup): Model {
   const { latent, variant, importance } = config;
   const domain = energyDomain(setup);
   const encoder = encoderNetwork('encoder', config.network, setup, 2 * latent);
-  const generator = distortionOf(setup).bounded(decoderNetwork('generator', config.network, setup, latent));
+  const generator = distortionOf(setup, config.network).bounded(
+    decoderNetwork('generator', config.network, setup, latent),
+  );
   const network = scalarNetwork('energy', config.energy, setup);
   const energy = (state: Tensors, x: Tensor): Tensor => domain.confine((inside) => network.apply(state, inside), x);
   const density = energyDensity(energy, setup, config.density, {

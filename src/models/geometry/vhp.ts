@@ -51,7 +51,7 @@ export function hierarchicalVae(config: Config, setup: ModelSetup, penalty?: Pen
   const { latent } = config;
   const encoder = encoderNetwork('encoder', config.network, setup, 2 * latent);
   const decoder = decoderNetwork('decoder', config.network, setup, latent);
-  const likelihood = likelihoodOf(config.likelihood, setup);
+  const likelihood = likelihoodOf(config, setup);
   const prior = hierarchicalPrior('prior', latent, config.prior);
   const control = controller('controller', config.controller);
   const groups = { autoencoder: [encoder, decoder, likelihood], prior: [prior] };

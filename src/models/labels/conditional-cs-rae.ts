@@ -79,7 +79,7 @@ export function conditionalModel(
   const { features, head, size: width } = featureClassifier(network, setup);
   const encoder = mlp('posterior', [width + classes.count, width, 2 * latent], network.activation);
   const decoder = decoderNetwork('decoder', network, setup, latent + classes.count);
-  const likelihood = likelihoodOf(config.likelihood, setup);
+  const likelihood = likelihoodOf(config, setup);
 
   const posterior = (state: Tensors, h: Tensor, y: Tensor): gaussian.Gaussian =>
     gaussian.gaussianFrom(encoder.apply(state, classes.joined(h, y)));

@@ -66,7 +66,7 @@ export function stackedModel(config: StackedConfig, setup: ModelSetup): Model {
   const [code, style] = [lawOf(config.labels.codeLaw, latent), lawOf(config.labels.styleLaw, styleSize)];
   const encoder = encoderNetwork('encoder', network, setup, code.parameters);
   const decoder = decoderNetwork('decoder', network, setup, latent);
-  const likelihood = likelihoodOf(config.likelihood, setup);
+  const likelihood = likelihoodOf(config, setup);
   const classifier = mlp('classifier', [latent, hidden, classes.count], network.activation);
   const styleEncoder = mlp('style/encoder', [latent + classes.count, hidden, style.parameters], network.activation);
   const styleDecoder = mlp('style/decoder', [styleSize + classes.count, hidden, code.parameters], network.activation);

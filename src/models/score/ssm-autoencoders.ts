@@ -63,7 +63,7 @@ export function implicitVae(config: SsmConfig, setup: ModelSetup): Model {
   const { latent } = config;
   const encoder = conditioned('encoder', config.network, setup, latent);
   const decoder = decoderNetwork('decoder', config.network, setup, latent);
-  const likelihood = likelihoodOf(config.likelihood, setup);
+  const likelihood = likelihoodOf(config, setup);
   const score = posteriorScore(config, setup);
   const optimiser = adam('adam', [encoder, decoder, likelihood], config.optimiser);
   const scoreOptimiser = adam('scoreAdam', [score], config.scoreOptimiser);
@@ -134,7 +134,7 @@ export function implicitVae(config: SsmConfig, setup: ModelSetup): Model {
 
 export function scoreWae(config: SsmConfig, setup: ModelSetup): Model {
   const { latent, network, lambda } = config;
-  const distortion = distortionOf(setup);
+  const distortion = distortionOf(setup, network);
   const encoder = encoderNetwork('encoder', network, setup, latent);
   const decoder = distortion.bounded(decoderNetwork('decoder', network, setup, latent));
   // The gradient of log q(z) / p(z), which is zero once the codes follow the prior.

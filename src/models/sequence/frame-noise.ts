@@ -2,12 +2,16 @@
 import { gaussianLogDensity } from '../../ops/distributions/gaussian.js';
 import { type Tensor, tf } from '../../ops/tensors/tf.js';
 import { type Distortion, distortionOf } from '../parts/networks/distortion.js';
+import type { NetworkConfig } from '../parts/networks/networks.js';
 import type { Layout } from './layout.js';
 
 /** It takes flat runs of frames, [rows, any number of frames x observed]. Intensities never have a variance each. */
-export function frameNoise(deviation: 'pooled' | 'channel' | number, { observation, observed }: Layout): Distortion {
+export function frameNoise(
+  { deviation, network }: { readonly deviation: 'pooled' | 'channel' | number; readonly network: NetworkConfig },
+  { observation, observed }: Layout,
+): Distortion {
   const shape = deviation === 'channel' ? [observed] : [1, observed];
-  const running = distortionOf({ ...observation, data: { ...observation.data, shape } });
+  const running = distortionOf({ ...observation, data: { ...observation.data, shape } }, network);
   if (deviation === 'pooled') return running;
   if (typeof deviation === 'number') {
     const logProb: Distortion['logProb'] = (_, mean, x) =>

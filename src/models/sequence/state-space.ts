@@ -90,7 +90,7 @@ function samplingUnderActions(
 export function stateSpaceModel(space: StateSpace, config: SharedConfig, layout: Layout): FilteringModel {
   const { frames, features, observation } = layout;
   const { latent, transition } = space;
-  const distortion = frameNoise(config.deviation, layout);
+  const distortion = frameNoise(config, layout);
   const decoder = framewise(distortion.bounded(decoderNetwork('decoder', config.network, observation, space.code)));
   const prior = firstStatePrior(config, latent);
   const control = controller('controller', config.controller);

@@ -41,7 +41,7 @@ function create(config: Config, setup: ModelSetup): Model {
   const { latent, beta, warmUpRecords, memory } = config;
   const encoder = encoderNetwork('encoder', config.network, setup, latent + 1);
   const decoder = decoderNetwork('decoder', config.network, setup, latent);
-  const likelihood = likelihoodOf(config.likelihood, setup);
+  const likelihood = likelihoodOf(config, setup);
   const optimiser = adam('adam', [encoder, decoder, likelihood], config.optimiser);
   const statistics: Part = {
     state: {

@@ -2,8 +2,10 @@ import { gaussianLogDensity } from '../../../ops/distributions/gaussian.js';
 import type { Layer } from '../../../ops/networks/layers.js';
 import { movingAverage } from '../../../ops/tensors/math.js';
 import type { Part } from '../../../ops/tensors/state.js';
-import { type Tensor, type Tensors, tf } from '../../../ops/tensors/tf.js';
+import type { Tensor, Tensors } from '../../../ops/tensors/tf.js';
 import type { ModelSetup } from '../../contract.js';
+import type { NetworkConfig } from './networks.js';
+import { squashing } from './squashing.js';
 
 /**
  * For decoders that give a point and train on squared error. A running variance of the residuals turns that error into
@@ -23,13 +25,13 @@ const DECAY = 0.99;
 /** Keeps a perfectly predicted element from dominating the density. */
 const MIN_VARIANCE = 1e-4;
 
-export function distortionOf({ data, width }: ModelSetup, name: string = 'residual'): Distortion {
-  const unit = data.range === 'unit';
-  const pooled = unit || data.shape.length > 1;
+export function distortionOf(setup: ModelSetup, network: NetworkConfig, name: string = 'residual'): Distortion {
+  const [{ data, width }, squash] = [setup, squashing(setup, network)];
+  const pooled = data.range === 'unit' || data.shape.length > 1;
   const variance = `${name}/variance`;
   return {
     state: { [variance]: { role: 'statistic', shape: pooled ? [] : [width], init: 1 } },
-    bounded: (decoder) => (unit ? { ...decoder, apply: (state, z) => tf.sigmoid(decoder.apply(state, z)) } : decoder),
+    bounded: (decoder) => ({ ...decoder, apply: (state, z) => squash(decoder.apply(state, z)) }),
     squaredError: (reconstruction, x) => reconstruction.sub(x).square().sum(-1),
     track: (state, reconstruction, x, step) => {
       const squares = reconstruction.sub(x).square();

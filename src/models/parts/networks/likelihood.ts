@@ -6,6 +6,8 @@ import type { Noise } from '../../../ops/sampling/noise.js';
 import type { Part } from '../../../ops/tensors/state.js';
 import { type Tensor, type Tensors, tf } from '../../../ops/tensors/tf.js';
 import type { ModelSetup } from '../../contract.js';
+import type { NetworkConfig } from './networks.js';
+import { squashing } from './squashing.js';
 
 export const likelihoodSchema = z
   .strictObject({
@@ -51,12 +53,12 @@ function bernoulli({ binarise }: LikelihoodConfig): Likelihood {
 
 function gaussian(
   { deviation, minDeviation }: LikelihoodConfig,
-  { data, width }: ModelSetup,
-  name: string,
+  setup: ModelSetup,
+  network: NetworkConfig,
 ): Likelihood {
+  const [{ data, width }, mean] = [setup, squashing(setup, network)];
   const unit = data.range === 'unit';
-  const entry = `${name}/logExcessVariance`;
-  const mean = (output: Tensor): Tensor => (unit ? tf.sigmoid(output) : output);
+  const entry = 'likelihood/logExcessVariance';
   const logVariance = (state: Tensors): Tensor =>
     deviation > 0
       ? tf.scalar(2 * Math.log(deviation))
@@ -82,8 +84,8 @@ function gaussian(
 const WHITE = 255;
 
 /** A logistic distribution with one learned scale, cut into a bin for each level. The two end bins run to infinity. */
-function discretisedLogistic(name: string): Likelihood {
-  const entry = `${name}/logScale`;
+function discretisedLogistic(): Likelihood {
+  const entry = 'likelihood/logScale';
   const snapped = (x: Tensor): Tensor => straightThrough(x.clipByValue(0, 1).mul(WHITE).round().div(WHITE), x);
   const mean = (output: Tensor): Tensor => output.clipByValue(0, 1);
   return {
@@ -110,12 +112,15 @@ function discretisedLogistic(name: string): Likelihood {
   };
 }
 
-export function likelihoodOf(config: LikelihoodConfig, setup: ModelSetup, name: string = 'likelihood'): Likelihood {
+export function likelihoodOf(
+  { likelihood: config, network }: { readonly likelihood: LikelihoodConfig; readonly network: NetworkConfig },
+  setup: ModelSetup,
+): Likelihood {
   const unit = setup.data.range === 'unit';
   if ((config.type === 'bernoulli' || config.type === 'logistic') && !unit) {
     const advice = 'these records are not intensities in [0, 1]; use gaussian, or give the bytes of an image';
     throw new LatentstreamError('invalid', `model.likelihood.type: ${config.type} does not fit: ${advice}`);
   }
-  if (config.type === 'logistic') return discretisedLogistic(name);
-  return config.type === 'gaussian' || !unit ? gaussian(config, setup, name) : bernoulli(config);
+  if (config.type === 'logistic') return discretisedLogistic();
+  return config.type === 'gaussian' || !unit ? gaussian(config, setup, network) : bernoulli(config);
 }

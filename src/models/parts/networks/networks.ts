@@ -40,6 +40,12 @@ export const networkSchema = z
       .enum(['none', 'group', 'layer'])
       .default('none')
       .describe('conv, residual: of each image, before every activation.'),
+    leastSlope: z
+      .number()
+      .min(0)
+      .max(0.25)
+      .default(0)
+      .describe("conv, residual: in a decoder that learns by squared error, the least slope of a pixel's sigmoid."),
     activation: z
       .enum(Object.keys(ACTIVATIONS) as Activation[])
       .default('relu')
@@ -52,9 +58,10 @@ export type NetworkConfig = z.infer<typeof networkSchema>;
 export const NARROW = 64;
 
 /** A latent size and hidden widths that suit the width of the records. */
-export function sizeDefaults({ width }: ModelSetup): { latent: number; network: Partial<NetworkConfig> } {
-  if (width > NARROW) return { latent: 20, network: { hidden: [256, 128] } };
-  return { latent: Math.min(8, Math.ceil(width / 2)), network: { hidden: [64, 64] } };
+export function sizeDefaults({ data, width }: ModelSetup): { latent: number; network: Partial<NetworkConfig> } {
+  const floor = data.range === 'unit' ? { leastSlope: 0.05 } : {};
+  if (width > NARROW) return { latent: 20, network: { hidden: [256, 128], ...floor } };
+  return { latent: Math.min(8, Math.ceil(width / 2)), network: { hidden: [64, 64], ...floor } };
 }
 
 /** From records [rows, width] to [rows, outputs]. */

@@ -36,7 +36,7 @@ export interface PointDecoder extends Part {
 }
 
 function squaredErrorDecoder(name: string, config: PointDecoderConfig, setup: ModelSetup): PointDecoder {
-  const distortion = distortionOf(setup, `${name}/residual`);
+  const distortion = distortionOf(setup, config.network, `${name}/residual`);
   const network = distortion.bounded(decoderNetwork(name, config.network, setup, config.latent));
   return {
     state: stateOf(network, distortion),
@@ -57,7 +57,7 @@ function crossEntropyDecoder(name: string, config: PointDecoderConfig, setup: Mo
     const advice = 'these records are not intensities in [0, 1]; use squaredError';
     throw new LatentstreamError('invalid', `model.reconstruction: crossEntropy does not fit: ${advice}`);
   }
-  const bernoulli = likelihoodOf(likelihoodSchema.parse({ type: 'bernoulli' }), setup);
+  const bernoulli = likelihoodOf({ ...config, likelihood: likelihoodSchema.parse({ type: 'bernoulli' }) }, setup);
   const network = decoderNetwork(name, config.network, setup, config.latent);
   return {
     state: network.state,

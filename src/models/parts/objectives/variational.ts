@@ -47,7 +47,7 @@ export function variational(config: VariationalConfig, setup: ModelSetup): Varia
   const { latent, warmUpRecords } = config;
   const encoder = encoderNetwork('encoder', config.network, setup, 2 * latent);
   const decoder = decoderNetwork('decoder', config.network, setup, latent);
-  const likelihood = likelihoodOf(config.likelihood, setup);
+  const likelihood = likelihoodOf(config, setup);
 
   const posterior: Variational['posterior'] = (state, x) => gaussian.gaussianFrom(encoder.apply(state, x));
 
