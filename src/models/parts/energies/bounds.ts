@@ -27,14 +27,15 @@ interface Settings {
 
 /** Multiples of `temperatures`, tried in turn until the bounds agree. */
 const EFFORTS = [1, 2, 4];
-/** Times `chains`, in a short run that only weighs the regions. A share is then known to about one point. */
-const CROWD = 16;
+/** Times `chains`, in a short run that only weighs the regions. A share is then known to under one point. */
+const CROWD = 48;
 /** Bounds this many nats apart will not meet with more effort. */
 const HOPELESS_GAP = 5;
 /** Weights from fewer effective chains say little about their own variance. */
 const FEWEST_EFFECTIVE = 6;
 
 const varianceOf = ({ annealed }: Estimate): number => summariseWeights(annealed.logWeights).variance;
+const surer = (a: Estimate, b: Estimate): Estimate => (varianceOf(b) < varianceOf(a) ? b : a);
 
 /** Whether the forward chains agree among themselves. */
 function precise({ logWeights }: Annealed, tolerance: number): boolean {
@@ -66,10 +67,12 @@ export async function fromBothSides(
   const first = await forward(await balance.begin(context), 'first', temperatures);
   // Many short chains weigh better than a few long ones, unless the guide is far from the energy.
   const crowd = await forward(await improved(first), 'crowd', STRETCH, CROWD);
-  let [last, gap] = [varianceOf(crowd) < varianceOf(first) ? crowd : first, Infinity];
+  // The constants come from the most precise run so far, so that a retry with few chains does not blur them.
+  let [best, last, gap] = [surer(first, crowd), first, Infinity];
   for (const effort of EFFORTS) {
     const steps = effort * temperatures;
-    last = await forward(await improved(last), `${effort}`, steps);
+    last = await forward(await improved(best), `${effort}`, steps);
+    best = surer(best, last);
     const back = await annealer.reverse(withEntries(context, last.entries), `reverse ${effort}`, starts, steps);
     const { lower, upper } = logZBounds(last.annealed.logWeights, back);
     gap = upper - lower;
