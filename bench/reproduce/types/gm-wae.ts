@@ -36,14 +36,14 @@ const kMeans: Arm = async ({ train, held, seed }) => {
 
 /** The paper has no frozen phase. */
 const shared = {
-  network: { type: 'mlp', hidden: [64] },
-  posteriorHidden: [8, 8],
+  latent: 5,
+  network: { type: 'mlp', hidden: [128, 64] },
   lambda: 60,
   warmUpRecords: 0,
   priorDraws: 8,
-  optimiser: { learningRate: 0.002 },
+  optimiser: { learningRate: 0.002, halfLife: 6000 },
 };
-const arm = armsOf({ records: 24_000, batchSize: 32, shared }, async (model, { held }) =>
+const arm = armsOf({ records: 300_000, batchSize: 32, shared }, async (model, { held }) =>
   accuracy((await model.run('encode', { data: held.images })).component.data, held.labels),
 );
 
@@ -51,7 +51,7 @@ export const clustering: Experiment = claim({
   measures: { [ACCURACY]: 'higher' },
   ours: arm('gm-wae'),
   rivals: {
-    'a Gaussian-mixture VAE': arm('gm-wae', { penalty: 'kl', beta: 1 }),
+    'a Gaussian-mixture VAE': arm('gm-wae', { penalty: 'kl', beta: 2 }),
     'no MMD': arm('gm-wae', { lambda: 0 }),
   },
   references: { 'k-means': kMeans },
