@@ -99,7 +99,8 @@ export function sharingTests(kafka: TestKafka) {
     const { log, of } = recordingLog();
     await write(url, [{ value: Buffer.from('[1,2,3,4,5,6]'), headers: { label: 'top' } }]);
     await send(1000);
-    await trainFromKafka({ ...job, log, train: { records: 1000 } });
+    // After a round that holds out over a quarter of the set, only a sample is kept, and the count would miss the rest.
+    await trainFromKafka({ ...job, log, train: { records: 1000, heldOutRecords: 8192 } });
     const [a, b] = [member({ labels: undefined, log }), member()];
     await b.among(2);
     await send(6000);
