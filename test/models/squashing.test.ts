@@ -6,7 +6,6 @@ import { compiled } from '../support/engines.js';
 import { advance, BARS, bars, specOf } from '../support/models.js';
 
 test.each([
-  ['vq-vae', { codes: 8 }],
   ['ae', { components: 1 }],
   ['dime', {}],
   ['vae', { likelihood: { type: 'gaussian', deviation: 0.3 } }],

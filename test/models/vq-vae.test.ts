@@ -12,7 +12,7 @@ import { scan } from '../../src/ops/tensors/scan.js';
 import { type Tensor, type Tensors, tf } from '../../src/ops/tensors/tf.js';
 import { expectClose, expectSameBits, meanOf, normals } from '../support/arrays.js';
 import { compiled, evaluate } from '../support/engines.js';
-import { advance, clusters, draw, fit, type Generator, specOf } from '../support/models.js';
+import { advance, BARS, bars, clusters, draw, fit, type Generator, specOf } from '../support/models.js';
 
 /** Runs the codebook alone over `batches` [steps, n, d], returning it after every step. */
 function follow(start: Arrays, batches: Arrays[string], decay: number, threshold: number) {
@@ -127,6 +127,20 @@ describe('vq-vae', () => {
       learner.snapshot().state['encoder/0/bias'].data,
       bias.data.map((g) => -g),
     );
+  });
+
+  it('brings a convolutional decoder back from a blank image, unless leastSlope is 0', async () => {
+    const errorAfterBlank = async (changes: object) => {
+      const network = { type: 'conv', channels: [8], ...changes };
+      const config = { ...small, network, optimiser: { learningRate: 0.02 } };
+      const learner = await Learner.create(specOf('vq-vae', { config, records: bars, data: BARS }), compiled);
+      const { state, step } = learner.snapshot();
+      learner.restore({ state: { ...state, 'decoder/0/bias': floats([-20]) }, step });
+      return (await advance(learner, bars, 600))[599].reconstruction;
+    };
+    const blank = 0.95 ** 2 / 8;
+    expectClose([await errorAfterBlank({ leastSlope: 0 })], [blank]);
+    expect(await errorAfterBlank({})).toBeLessThan(blank / 2);
   });
 
   it('moves an averaged codebook, and no other, when the learning rate is 0', async () => {
