@@ -14,7 +14,11 @@ import { sampleQuality } from './sample-quality.js';
 export type Measure = (model: Predictor, trial: Trial) => ReturnType<Arm>;
 
 const RECORDS = 150_000;
-const SHARED = { latent: 20, network: { hidden: [128, 128] }, optimiser: { learningRate: 0.002, halfLife: 2000 } };
+export const SHARED = {
+  latent: 20,
+  network: { hidden: [128, 128] },
+  optimiser: { learningRate: 0.002, halfLife: 2000 },
+};
 
 const made = new Map<string, unknown>();
 

@@ -118,10 +118,6 @@ export async function imageQuality(images: NDArray, split: Split = 'test'): Prom
 }
 
 /** Of what Sample returns. */
-export async function sampleQuality(
-  model: Predictor,
-  split: Split = 'test',
-  count: number = SAMPLES,
-): Promise<SampleQuality> {
-  return imageQuality((await model.run('sample', {}, { count })).data, split);
+export async function sampleQuality(model: Predictor, split: Split = 'test'): Promise<SampleQuality> {
+  return imageQuality((await model.run('sample', {}, { count: SAMPLES })).data, split);
 }

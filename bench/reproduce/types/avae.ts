@@ -2,7 +2,7 @@ import { cholesky } from '../../../src/ops/algebra/cholesky.js';
 import { armsOf } from '../autoencoders.js';
 import { claim } from '../claims.js';
 import { type Experiment, mean, withDefaults } from '../harness.js';
-import { type Measure, SAMPLE_MEASURES, samples } from '../priors.js';
+import { type Measure, SAMPLE_MEASURES, samples, SHARED } from '../priors.js';
 import { moments } from '../sample-quality.js';
 
 export const defaults: Experiment = withDefaults('avae');
@@ -22,8 +22,7 @@ const gapFromPrior: Measure = async (model, { held }) => {
   return { 'KL from the prior': latent * mean(terms) };
 };
 
-const shared = { latent, network: { hidden: [128, 128] }, optimiser: { learningRate: 0.002, halfLife: 2000 } };
-const arm = armsOf({ records: 400_000, batchSize: 64, shared }, gapFromPrior, samples);
+const arm = armsOf({ records: 400_000, batchSize: 64, shared: { ...SHARED, latent } }, gapFromPrior, samples);
 const reservoir = { refreshSteps: 32 };
 
 /** Without its term, avae is ae, which samples from a Gaussian fitted to its codes. */
